@@ -1,0 +1,36 @@
+"""Kinematic calibration of serial and parallel robots. docs/python.md describes these names."""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import Any
+
+# ROS generates `msg` and `srv` into another folder of this same name.
+__path__ = extend_path(__path__, __name__)
+__version__ = "0.1.0"
+
+# Imported at first use, so that `calib-ros --help` and the messages do not wait for SciPy.
+_HOMES = {
+    "CalibError": "errors",
+    "Calibration": "analysis.calibration",
+    "Cell": "estimation.cell",
+    "Model": "estimation.model",
+    "Samples": "samples",
+    "SimulatedCell": "simulation.simulated_cell",
+    "calibrate": "analysis.calibration",
+    "cell_from_dict": "formats.cell_file",
+    "fit": "estimation.fit",
+    "load_calibration": "formats.calibration_file",
+    "load_cell": "formats.cell_file",
+    "load_samples": "formats.sample_table",
+    "save_calibration": "formats.results",
+    "save_samples": "formats.sample_table",
+    "summary": "report.summary",
+    "validate": "analysis.validation",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,32 @@
+"""A calibration: a fit with the evidence for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from calib_ros.analysis.validation import HeldOut, cross_validate
+from calib_ros.analysis.verdict import Verdict, judge
+from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.fit import Fit, fit
+from calib_ros.estimation.model import Model
+from calib_ros.samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    fit: Fit
+    samples: Samples
+    held_out: HeldOut | None
+    verdict: Verdict
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
+
+
+def calibrate(cell: Cell, samples: Samples) -> Calibration:
+    """Fit the cell to the samples, cross-validate the fit, and judge it."""
+    samples = samples.ordered_as(cell.joint_names)
+    result = fit(cell, samples)
+    held_out = cross_validate(result, samples)
+    return Calibration(result, samples, held_out, judge(result, samples, held_out))

@@ -1,0 +1,30 @@
+"""`calib-ros demo`."""
+
+import os
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+from calib_ros.cli import exit_codes
+from calib_ros.errors import CalibError, FileError
+from calib_ros.isolation import isolated_environment
+
+
+def run(options: Namespace) -> int:
+    if options.out is not None and (options.out / "samples.csv").exists():
+        raise FileError(f"{options.out} holds samples already. Choose another --out.")
+    if not 0 <= options.seed < 2**63:
+        raise CalibError(f"--seed must be from 0 to 2^63, but is {options.seed}.")
+    os.environ.update(isolated_environment())
+    try:
+        from calib_ros.nodes.demo import run_demo
+    except ImportError as error:
+        raise CalibError(
+            f"The demo needs ROS 2 and this package's interfaces ({error}). Source a workspace "
+            "that has built calib_ros, or run ./scripts/demo in a clone."
+        ) from error
+    with tempfile.TemporaryDirectory(prefix="calib_ros_demo_") as scratch:
+        run_demo(options.out or Path(scratch), count=options.count, seed=options.seed)
+    if options.out is not None:
+        print(f"\nThe samples and the results are in {options.out}.")
+    return exit_codes.DONE

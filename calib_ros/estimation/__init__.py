@@ -1,0 +1,1 @@
+"""The one estimator: a maximum a posteriori fit of any mechanism to any measurements."""

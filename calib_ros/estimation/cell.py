@@ -1,0 +1,116 @@
+"""A cell: the robot, how it is measured, and what is known of it beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import CellError, SampleError, row_listing, suggest
+from calib_ros.measurements import Measurement
+from calib_ros.mechanisms.robot import Robot
+from calib_ros.parameters import Parameter, Role
+from calib_ros.samples import Samples
+
+
+@dataclass(frozen=True)
+class ParameterRule:
+    """What the user knows of the parameters whose names match `pattern`."""
+
+    pattern: str
+    sigma: float | None = None
+    within: float | None = None  # of the nominal value
+    lower: float = -np.inf
+    upper: float = np.inf
+    fixed: bool = False
+
+    def applied_to(self, parameter: Parameter) -> Parameter:
+        if not matches(parameter.name, self.pattern):
+            return parameter
+        reach = np.inf if self.within is None else self.within
+        lower = max(parameter.lower, self.lower, parameter.nominal - reach)
+        upper = min(parameter.upper, self.upper, parameter.nominal + reach)
+        if lower >= upper:
+            raise CellError(
+                f"`parameters` leaves '{parameter.name}' no room between {lower:g} and {upper:g}. "
+                "Widen its bounds, or write `fixed: true`."
+            )
+        if self.sigma is not None:
+            parameter = replace(parameter, sigma=self.sigma, family=None)
+        return replace(parameter, lower=lower, upper=upper, free=parameter.free and not self.fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Made by `load_cell`. `document` and `urdf_files` are all it takes to make it again."""
+
+    robot: Robot
+    measurements: tuple[Measurement, ...]
+    tolerances: Mapping[str, float] = field(default_factory=dict)
+    identify: tuple[str, ...] = ("*",)
+    rules: tuple[ParameterRule, ...] = ()
+    only_base_and_tool: bool = False
+    document: Mapping[str, Any] = field(default_factory=dict)
+    urdf_files: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        return self.robot.mechanism.joint_names
+
+    @property
+    def sees_world(self) -> bool:
+        return any(measurement.sees_world for measurement in self.measurements)
+
+    @property
+    def sees_orientation(self) -> bool:
+        return any(measurement.sees_orientation for measurement in self.measurements)
+
+    def parameters(self, artefacts: Iterable[Parameter] = ()) -> tuple[Parameter, ...]:
+        """The robot's parameters, then these artefacts', with the cell's priors and bounds."""
+        return tuple(self._settled(p) for p in (*self.robot.parameters, *artefacts))
+
+    def rows_by_measurement(self, samples: Samples) -> list[tuple[Measurement, Array]]:
+        """Each measurement that has samples, with its rows."""
+        names = [measurement.name for measurement in self.measurements]
+        labels = samples.label("measurement")
+        if len(names) == 1:
+            labels = np.where(labels == "", names[0], labels)
+        strays = np.flatnonzero(~np.isin(labels, names))
+        if len(strays):
+            label = str(labels[strays[0]])
+            raise SampleError(
+                f"The `measurement` column holds '{label}' in {row_listing(strays)}, which names "
+                f"no measurement of the cell. {suggest(label, names)}"
+            )
+        pairs = [(m, np.flatnonzero(labels == m.name)) for m in self.measurements]
+        return [(measurement, rows) for measurement, rows in pairs if len(rows)]
+
+    def _settled(self, parameter: Parameter) -> Parameter:
+        if parameter.family is not None and parameter.family in self.tolerances:
+            parameter = replace(parameter, sigma=self.tolerances[parameter.family], family=None)
+        if not self._is_identified(parameter):
+            parameter = replace(parameter, free=False)
+        for rule in self.rules:
+            parameter = rule.applied_to(parameter)
+        return parameter
+
+    def _is_identified(self, parameter: Parameter) -> bool:
+        if parameter.role is Role.ARTEFACT:
+            return True
+        if parameter.role is Role.FRAME:
+            if parameter.name.startswith("base.") and not self.sees_world:
+                return False
+            if parameter.name.startswith("tool.r") and not self.sees_orientation:
+                return False
+        elif self.only_base_and_tool:
+            return False
+        return any(matches(parameter.name, pattern) for pattern in self.identify)
+
+
+def matches(name: str, pattern: str) -> bool:
+    """Shell patterns, and a name that holds brackets matches itself."""
+    return pattern in (name, "*") or fnmatchcase(name, pattern)

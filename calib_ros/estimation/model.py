@@ -1,0 +1,88 @@
+"""A robot with values for its parameters: what predicts poses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.estimation.cell import Cell
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.robot import require_reached
+from calib_ros.parameters import Parameter, nominal_values
+from calib_ros.samples import Samples
+
+_CHUNK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    world_from_tool: Array  # (N, 4, 4)
+    covariance: Array  # (N, 6, 6) of the position, then the rotation vector, in the world's axes
+
+    @property
+    def sigma_position(self) -> Array:
+        """(N,): the predicted RMS of the 3-D position error, in metres."""
+        return np.sqrt(np.maximum(np.einsum("nii->n", self.covariance[:, :3, :3]), 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Methods take `Samples`, or (N, J) joint values in the order of `cell.joint_names`."""
+
+    cell: Cell
+    parameters: tuple[Parameter, ...]  # the robot's, then the artefacts'
+    values: Array  # (P,)
+    covariance: Array  # (P, P); zero for a fixed parameter
+
+    @classmethod
+    def exact(cls, cell: Cell, values: Array | None = None) -> Model:
+        """A model without uncertainty: the robot as drawn, or with these values."""
+        parameters = cell.parameters()
+        values = nominal_values(parameters) if values is None else values
+        return cls(cell, parameters, values, np.zeros((len(values), len(values))))
+
+    @property
+    def sigmas(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def by_name(self) -> dict[str, float]:
+        return {p.name: float(v) for p, v in zip(self.parameters, self.values, strict=True)}
+
+    @property
+    def robot_values(self) -> Array:
+        return self.values[: len(self.cell.robot.parameters)]
+
+    @property
+    def world_from_base(self) -> Array:
+        return self.cell.robot.world_from_base(self.values)
+
+    @property
+    def tip_from_tool(self) -> Array:
+        return self.cell.robot.tip_from_tool(self.values)
+
+    def urdf(self) -> str:
+        robot = self.cell.robot
+        return robot.mechanism.urdf(self.values[robot.geometry])
+
+    def poses(self, joints: Samples | Array) -> Array:
+        """(N, 4, 4) `world_from_tool`. Raises `UnreachableError`, which names the rows."""
+        return require_reached(self.cell.robot.tool_poses(self.robot_values, self.rows(joints)))
+
+    def predict(self, joints: Samples | Array) -> Prediction:
+        """The poses with their uncertainty."""
+        samples, values = self.rows(joints), self.robot_values
+        covariance = self.covariance[: len(values), : len(values)]
+        poses, spreads = np.empty((len(samples), 4, 4)), np.empty((len(samples), 6, 6))
+        for start in range(0, len(samples), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            poses[part], jacobian = self.cell.robot.linearise(values, samples[part])
+            spreads[part] = transforms.times(jacobian, covariance) @ jacobian.transpose(0, 2, 1)
+        return Prediction(require_reached(poses), spreads)
+
+    def rows(self, joints: Samples | Array) -> Samples:
+        if isinstance(joints, Samples):
+            return joints.ordered_as(self.cell.joint_names)
+        return Samples(self.cell.joint_names, joints)

@@ -1,0 +1,124 @@
+"""A cell and its samples, as residuals and their Jacobians."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.linear import Reduced
+from calib_ros.measurements.measurement import Channel, Observations, Residuals
+from calib_ros.samples import Samples
+
+# Observations per pass: the Jacobian's memory does not grow with the samples, and stays in cache.
+_CHUNK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    """Some observations, with all that their evaluation needs picked out once."""
+
+    source: Observations
+    part: slice
+    samples: Samples  # M * A of them
+    artefact_columns: Array  # (M, K), into the problem's values
+    first_channel: int
+
+    def compare(self, poses: Array, values: Array) -> Residuals:
+        poses = poses.reshape(*self.source.rows[self.part].shape, 4, 4)
+        readings = self.source.readings[self.part]
+        return self.source.compare(poses, readings, values[self.artefact_columns])
+
+    def channels(self) -> Iterator[tuple[int, slice]]:
+        """Each channel's place among the problem's, and its components of a residual."""
+        start = 0
+        for index, channel in enumerate(self.source.channels, self.first_channel):
+            yield index, slice(start, start + channel.size)
+            start += channel.size
+
+
+class Problem:
+    """`values` is (P,): the robot's parameters, then the artefacts'."""
+
+    def __init__(self, cell: Cell, samples: Samples) -> None:
+        self.cell, self.samples = cell, samples.ordered_as(cell.joint_names)
+        self.observations = [
+            observations
+            for measurement, rows in cell.rows_by_measurement(self.samples)
+            for observations in measurement.observations(self.samples, rows)
+        ]
+        artefacts = {p.name: p for each in self.observations for p in each.artefacts}
+        self.parameters = cell.parameters(artefacts.values())
+        self.free = np.array([parameter.free for parameter in self.parameters])
+        self.robot_part = slice(len(cell.robot.parameters))
+        self.channels: list[Channel] = []
+        self.channel_rows: list[Array] = []  # for each channel, the (M, A) rows observed
+        self._chunks: list[_Chunk] = []
+        for observations in self.observations:
+            self._add(observations)
+
+    def residuals(self, values: Array) -> list[Array]:
+        """For each channel, (M, size); NaN where a pose cannot be reached."""
+        parts: list[list[Array]] = [[] for _ in self.channels]
+        for chunk in self._chunks:
+            poses = self.cell.robot.tool_poses(values[self.robot_part], chunk.samples)
+            residuals = chunk.compare(poses, values).values
+            for channel, components in chunk.channels():
+                parts[channel].append(residuals[:, components])
+        return [np.concatenate(part) for part in parts]
+
+    def jacobians(self, values: Array) -> Iterator[tuple[int, slice, Array, Array]]:
+        """Piece by piece: a channel, which of its observations, their residuals (M, size), and
+        the Jacobian (M, size, P)."""
+        for chunk in self._chunks:
+            poses, d_robot = self.cell.robot.linearise(values[self.robot_part], chunk.samples)
+            residuals = chunk.compare(poses, values)
+            count, size, pose_components = residuals.d_poses.shape
+            jacobian = np.zeros((count, size, len(values)))
+            d_robot = d_robot.reshape(count, pose_components, self.robot_part.stop)
+            np.matmul(residuals.d_poses, d_robot, out=jacobian[..., self.robot_part])
+            if residuals.d_artefacts is not None:
+                columns = chunk.artefact_columns[:, None, :]
+                np.put_along_axis(jacobian, columns, residuals.d_artefacts, axis=2)
+            for channel, own in chunk.channels():
+                yield channel, chunk.part, residuals.values[:, own], jacobian[:, own]
+
+    def linearise(self, values: Array, weights: Sequence[Array]) -> list[Reduced]:
+        """For each channel, its weighted squares as a function of the free parameters."""
+        size = len(values)
+        grams = np.zeros((len(self.channels), size, size))
+        slopes, squares = np.zeros((len(self.channels), size)), np.zeros(len(self.channels))
+        for channel, part, residuals, jacobian in self.jacobians(values):
+            roots = np.sqrt(weights[channel][part])[:, None]
+            weighted = (jacobian * roots[..., None]).reshape(-1, size)
+            errors = (residuals * roots).ravel()
+            grams[channel] += weighted.T @ weighted
+            slopes[channel] += errors @ weighted
+            squares[channel] += errors @ errors
+        return [
+            Reduced.from_normal_equations(
+                grams[index][np.ix_(self.free, self.free)],
+                slopes[index, self.free],
+                squares[index],
+                channel.size * weights[index].sum(),
+            )
+            for index, channel in enumerate(self.channels)
+        ]
+
+    def _add(self, observations: Observations) -> None:
+        columns = np.empty((len(observations), 0), dtype=int)
+        if observations.artefacts:
+            place = {parameter.name: index for index, parameter in enumerate(self.parameters)}
+            places = np.array([place[parameter.name] for parameter in observations.artefacts])
+            columns = places[observations.artefact_index]
+        for start in range(0, len(observations), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            samples = self.samples[observations.rows[part].ravel()]
+            self._chunks.append(
+                _Chunk(observations, part, samples, columns[part], len(self.channels))
+            )
+        self.channels += observations.channels
+        self.channel_rows += [observations.rows] * len(observations.channels)

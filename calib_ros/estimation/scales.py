@@ -1,0 +1,105 @@
+"""Noise levels and tolerances that the user left out, estimated from the evidence.
+
+Each scale is the one under which the samples are most probable, with the parameters integrated
+out. It solves: squares = scale^2 * degrees of freedom (MacKay's fixed point). A wide log-normal
+prior on each scale keeps it from collapsing where the samples say little about it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.estimation.linear import Linearisation, Posterior
+from calib_ros.measurements.measurement import Channel
+from calib_ros.parameters import Parameter
+
+_TYPICAL_NOISE = {"m": 1e-4, "rad": 1e-3}
+_LEAST_NOISE = 1e-9
+# Sigmas of the natural logarithm of a scale about its typical value.
+_NOISE_LOG_SIGMA = 3.0
+_TOLERANCE_LOG_SIGMA = 2.0
+_SETTLED = 2e-3
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    noise: Array  # (channels,): one sigma of a residual component
+    noise_is_stated: Array  # (channels,)
+    typical_noise: Array  # (channels,)
+    families: tuple[str, ...]
+    factors: Array  # (families,), on the typical tolerances
+    members: Array  # (families, F): 1 where a free parameter belongs to a family
+    typical_sigmas: Array  # (F,)
+
+    @classmethod
+    def initial(
+        cls, channels: Sequence[Channel], free: Sequence[Parameter], scatter: Array
+    ) -> Scales:
+        """`scatter` is (channels,): the size of the residuals at the start."""
+        stated = np.array([channel.stated_noise or 0.0 for channel in channels])
+        families = tuple(dict.fromkeys(p.family for p in free if p.family is not None))
+        members = np.array([[p.family == family for p in free] for family in families], dtype=float)
+        return cls(
+            noise=np.where(stated > 0, stated, np.maximum(scatter, _LEAST_NOISE)),
+            noise_is_stated=stated > 0,
+            typical_noise=np.array([_TYPICAL_NOISE[channel.unit] for channel in channels]),
+            families=families,
+            factors=np.ones(len(families)),
+            members=members.reshape(len(families), len(free)),
+            typical_sigmas=np.array([parameter.sigma for parameter in free]),
+        )
+
+    @property
+    def sigmas(self) -> Array:
+        """(F,): the prior of each free parameter."""
+        return self.typical_sigmas * np.exp(np.log(self.factors) @ self.members)
+
+    def refined(self, linearisation: Linearisation) -> tuple[Scales, Posterior]:
+        """The scales that suit this linearisation, and its solution under them."""
+        # A linearisation cannot promise much more than three digits of improvement.
+        still = np.zeros(len(self.typical_sigmas))
+        present = np.sqrt([c.squares(still) / c.count for c in linearisation.channels])
+        least_noise = np.maximum(1e-3 * present, _LEAST_NOISE)
+        scales = self
+        posterior = linearisation.posterior(scales.noise, scales.sigmas)
+        for _ in range(_MOST_ROUNDS):
+            better = scales._updated(linearisation, posterior, least_noise)
+            ratios = np.concatenate([better.noise / scales.noise, better.factors / scales.factors])
+            if np.abs(np.log(ratios)).max() < _SETTLED:
+                break
+            scales = better
+            posterior = linearisation.posterior(scales.noise, scales.sigmas)
+        return scales, posterior
+
+    def _updated(
+        self, linearisation: Linearisation, posterior: Posterior, least_noise: Array
+    ) -> Scales:
+        channels, root = linearisation.channels, posterior.covariance_root
+        explained = np.array([np.sum((c.factor @ root) ** 2) for c in channels]) / self.noise**2
+        noise = self.noise * _correction(
+            squares=np.array([c.squares(posterior.step) for c in channels]) / self.noise**2,
+            freedom=np.array([c.count for c in channels]) - explained,
+            pull=np.log(self.typical_noise / self.noise) / _NOISE_LOG_SIGMA**2,
+        )
+        sigmas = self.sigmas
+        factors = self.factors * _correction(
+            squares=self.members @ ((linearisation.deviations + posterior.step) / sigmas) ** 2,
+            freedom=self.members @ (1 - np.sum(root**2, axis=1) / sigmas**2),
+            pull=-np.log(self.factors) / _TOLERANCE_LOG_SIGMA**2,
+        )
+        noise = np.where(self.noise_is_stated, self.noise, np.maximum(noise, least_noise))
+        return replace(self, noise=noise, factors=factors)
+
+
+def _correction(squares: Array, freedom: Array, pull: Array) -> Array:
+    """The factor on a scale that leads towards squares + pull = freedom."""
+    # The constant leaves the fixed point where it is, and steadies the way there.
+    steadying = 0.25
+    above = squares + np.maximum(pull, 0) + steadying
+    below = np.maximum(freedom, 0) + np.maximum(-pull, 0) + steadying
+    return np.sqrt(above / below)

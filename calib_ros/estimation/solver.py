@@ -1,0 +1,130 @@
+"""Levenberg-Marquardt on the posterior, with scales and robust weights renewed at each step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.estimation.linear import Linearisation, Posterior
+from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.robust import Loss, scatter
+from calib_ros.estimation.scales import Scales
+from calib_ros.parameters import nominal_values
+
+# A step that gains less chi-square than this moves no prediction by 1% of its own sigma.
+_CONVERGED = 1e-4
+# Where no step lowers the cost, the values still count as a minimum if the promise was this small.
+_STALLED = 0.1
+_MOST_ITERATIONS = 100
+_MOST_DAMPINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Array  # (P,)
+    residuals: list[Array]
+    weights: list[Array]
+    scales: Scales
+    linearisation: Linearisation
+    posterior: Posterior
+    converged: bool
+    iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    values: Array
+    residuals: list[Array]
+
+
+class Solver:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._free = [parameter for parameter in problem.parameters if parameter.free]
+        self._nominal = nominal_values(self._free)
+        self._lower = np.array([parameter.lower for parameter in self._free])
+        self._upper = np.array([parameter.upper for parameter in self._free])
+
+    def solve(self, start: Array) -> Solution:
+        """From (P,) values at which every pose can be reached."""
+        point = self._moved(start, np.zeros(len(self._free)))
+        scales = Scales.initial(self._problem.channels, self._free, scatter(point.residuals))
+        converged, iterations = False, 0
+        while iterations < _MOST_ITERATIONS:
+            iterations += 1
+            loss = Loss.suited_to(point.residuals, scales.noise)
+            linearisation = self._linearise(point, loss)
+            scales, posterior = scales.refined(linearisation)
+            # With the noise understated, chi-square and its rounding errors grow alike.
+            unit = max(1.0, float(np.max(scatter(point.residuals) / scales.noise)) ** 2)
+            if posterior.gain < _CONVERGED * unit:
+                last = self._moved(point.values, posterior.step)
+                if np.isfinite(self._cost(last, loss, scales)):
+                    point = last
+                converged = True
+                break
+            better = self._descend(point, loss, scales, linearisation, posterior)
+            if better is None:
+                converged = posterior.gain < _STALLED * unit
+                break
+            point = better
+        return Solution(
+            values=point.values,
+            residuals=point.residuals,
+            weights=loss.weights(point.residuals),
+            scales=scales,
+            linearisation=linearisation,
+            posterior=posterior,
+            converged=converged,
+            iterations=iterations,
+        )
+
+    def _descend(
+        self,
+        point: _Point,
+        loss: Loss,
+        scales: Scales,
+        linearisation: Linearisation,
+        posterior: Posterior,
+    ) -> _Point | None:
+        """A point of lower cost, with as little damping as finds one."""
+        cost, damping = self._cost(point, loss, scales), 0.0
+        for _ in range(_MOST_DAMPINGS):
+            trial = self._moved(point.values, posterior.step)
+            trial_cost = self._cost(trial, loss, scales)
+            if np.isfinite(trial_cost) and trial_cost >= cost:
+                # Parameters that trade against each other form a curved valley. A good step along
+                # it climbs the side, so look one step further before giving it up.
+                ahead = self._linearise(trial, loss, weighted_as=point)
+                step = ahead.posterior(scales.noise, scales.sigmas, damping).step
+                trial = self._moved(trial.values, step)
+                trial_cost = self._cost(trial, loss, scales)
+            if trial_cost < cost:
+                return trial
+            # The curvature along the failed step: this much damping about halves it.
+            damping = max(4 * damping, posterior.gain / (posterior.step @ posterior.step + 1e-300))
+            posterior = linearisation.posterior(scales.noise, scales.sigmas, damping)
+        return None
+
+    def _moved(self, values: Array, step: Array) -> _Point:
+        free, moved = self._problem.free, values.copy()
+        moved[free] = np.clip(values[free] + step, self._lower, self._upper)
+        return _Point(moved, self._problem.residuals(moved))
+
+    def _linearise(
+        self, point: _Point, loss: Loss, weighted_as: _Point | None = None
+    ) -> Linearisation:
+        weights = loss.weights((weighted_as or point).residuals)
+        free = point.values[self._problem.free]
+        return Linearisation(
+            self._problem.linearise(point.values, weights),
+            deviations=free - self._nominal,
+            room_below=self._lower - free,
+            room_above=self._upper - free,
+        )
+
+    def _cost(self, point: _Point, loss: Loss, scales: Scales) -> float:
+        deviations = (point.values[self._problem.free] - self._nominal) / scales.sigmas
+        return loss.cost(point.residuals, scales.noise) + float(deviations @ deviations)

@@ -1,0 +1,161 @@
+"""calibration.json: a calibration with all that it was made from."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.validation import Errors, HeldOut
+from calib_ros.analysis.verdict import Verdict
+from calib_ros.arrays import Array
+from calib_ros.errors import CalibError, FileError
+from calib_ros.estimation.fit import Fit, Outlier
+from calib_ros.estimation.model import Model
+from calib_ros.formats.cell_file import build_cell
+from calib_ros.formats.text_files import read_text
+from calib_ros.geometry import transforms
+from calib_ros.parameters import Parameter, Role
+from calib_ros.samples import Samples
+
+FORMAT = "calib_ros calibration"
+VERSION = 1
+
+
+def load_calibration(path: str | Path) -> Calibration:
+    """Read calibration.json, given the file or its folder. No other file is needed."""
+    path = Path(path).expanduser()
+    if path.is_dir():
+        path = path / "calibration.json"
+    return parse_calibration(read_text(path), source=str(path))
+
+
+def parse_calibration(text: str, *, source: str) -> Calibration:
+    mend = "Give the calibration.json that `calib-ros calibrate` wrote, unedited."
+    try:
+        document = json.loads(text)
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise FileError(f"this is no calibration. {mend}")
+        if document["version"] != VERSION:
+            raise FileError(
+                f"the format's version is {document['version']}, but this calib_ros reads "
+                f"{VERSION}. Update it."
+            )
+        return _calibration(document)
+    except CalibError as error:
+        raise type(error)(f"{source}: {error}") from error
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise FileError(f"{source} is damaged, or no calibration ({cause}). {mend}") from error
+
+
+def format_calibration(calibration: Calibration) -> str:
+    fit, model, samples = calibration.fit, calibration.model, calibration.samples
+    verdict = calibration.verdict
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "verdict": {"fit_to_apply": verdict.fit_to_apply, **asdict(verdict)},
+        "base": frame_entry(model.world_from_base),
+        "tool": frame_entry(model.tip_from_tool),
+        "held_out": calibration.held_out and asdict(calibration.held_out),
+        "fit": {
+            "converged": fit.converged,
+            "iterations": fit.iterations,
+            "equations": fit.equations,
+            "rank": fit.rank,
+            "noise": dict(fit.noise),
+            "tolerances": dict(fit.tolerances),
+            "outliers": [asdict(outlier) for outlier in fit.outliers],
+        },
+        "parameters": [
+            _parameter_entry(*each)
+            for each in zip(model.parameters, model.values, model.sigmas, strict=True)
+        ],
+        "covariance": model.covariance.tolist(),
+        "cell": model.cell.document,
+        "urdf_files": model.cell.urdf_files,
+        "samples": {
+            "joint_names": samples.joint_names,
+            "joints": samples.joints.tolist(),
+            "columns": {name: _with_nulls(values) for name, values in samples.columns.items()},
+            "labels": {name: values.tolist() for name, values in samples.labels.items()},
+        },
+    }
+    # A line for each entry: readable at the top, and not a line for each number further down.
+    lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def frame_entry(transform: Array) -> dict[str, list[float]]:
+    row = transforms.to_xyz_quaternion(transform).tolist()
+    return {"xyz": row[:3], "quaternion": row[3:]}
+
+
+def _with_nulls(values: Array) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _parameter_entry(parameter: Parameter, value: float, sigma: float) -> dict[str, Any]:
+    return {
+        "name": parameter.name,
+        "value": float(value),
+        "sigma": float(sigma),
+        "nominal": parameter.nominal,
+        "unit": parameter.unit,
+        "role": parameter.role.value,
+        "free": parameter.free,
+        "prior_sigma": parameter.sigma,
+        "family": parameter.family,
+        "bounds": _with_nulls(np.array([parameter.lower, parameter.upper])),
+    }
+
+
+def _parameter(entry: Mapping[str, Any]) -> Parameter:
+    lower, upper = entry["bounds"]
+    return Parameter(
+        *(entry["name"], entry["nominal"], entry["unit"], Role(entry["role"])),
+        *(entry["prior_sigma"], entry["family"]),
+        lower=-math.inf if lower is None else lower,
+        upper=math.inf if upper is None else upper,
+        free=entry["free"],
+    )
+
+
+def _calibration(document: Mapping[str, Any]) -> Calibration:
+    facts, table, verdict = document["fit"], document["samples"], document["verdict"]
+    outliers = tuple(Outlier(**entry) for entry in facts["outliers"])
+    joint_names = tuple(table["joint_names"])
+    joints = np.array(table["joints"], dtype=float).reshape(-1, len(joint_names))
+    return Calibration(
+        fit=Fit(model=_model(document), **{**facts, "outliers": outliers}),
+        samples=Samples(joint_names, joints, table["columns"], table["labels"]),
+        held_out=document["held_out"] and _held_out(document["held_out"]),
+        verdict=Verdict(tuple(verdict["refusals"]), tuple(verdict["warnings"])),
+    )
+
+
+def _model(document: Mapping[str, Any]) -> Model:
+    cell = build_cell(document["cell"], lambda name, _: document["urdf_files"][name])
+    parameters = tuple(_parameter(entry) for entry in document["parameters"])
+    values = np.array([entry["value"] for entry in document["parameters"]], dtype=float)
+    covariance = np.array(document["covariance"], dtype=float).reshape(len(values), len(values))
+    expected = [parameter.name for parameter in cell.robot.parameters]
+    if [parameter.name for parameter in parameters[: len(expected)]] != expected:
+        raise ValueError("its parameters are not those of its cell")
+    if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
+        raise ValueError("a value is not finite")
+    return Model(cell, parameters, values, covariance)
+
+
+def _held_out(entry: Mapping[str, Any]) -> HeldOut:
+    def stages(key: str) -> dict[str, tuple[Errors, ...]]:
+        return {stage: tuple(Errors(**e) for e in each) for stage, each in entry[key].items()}
+
+    return HeldOut(entry["folds"], stages("errors"), stages("errors_without_outliers"))

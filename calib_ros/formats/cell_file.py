@@ -1,0 +1,140 @@
+"""The cell file."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from calib_ros.arrays import Array
+from calib_ros.errors import CalibError, CellError, suggest
+from calib_ros.estimation.cell import Cell, ParameterRule, matches
+from calib_ros.formats.text_files import read_text
+from calib_ros.formats.urdf_file import read_urdf
+from calib_ros.formats.yaml_text import parse_yaml
+from calib_ros.geometry import transforms
+from calib_ros.measurements import MEASUREMENTS, Measurement
+from calib_ros.mechanisms import MECHANISMS
+from calib_ros.mechanisms.joint_terms import JOINT_TERMS
+from calib_ros.mechanisms.robot import Robot
+from calib_ros.parameters import TYPICAL_TOLERANCES
+from calib_ros.settings import Section, UrdfReader
+
+VERSION = 1
+_KEYS = (
+    *("version", "mechanism", "measurements", "base", "tool"),
+    *("tolerances", "identify", "parameters"),
+)
+
+
+def load_cell(path: str | Path) -> Cell:
+    """Read a cell file. The paths in it are relative to its folder."""
+    path = Path(path).expanduser()
+    text = read_text(path)
+    try:
+        return cell_from_dict(parse_yaml(text), folder=path.parent)
+    except CalibError as error:
+        raise type(error)(f"{path}: {error}") from error
+
+
+def cell_from_dict(document: Mapping[str, Any], *, folder: str | Path = ".") -> Cell:
+    """A cell from the content of a cell file, as plain lists, numbers and texts."""
+    return build_cell(
+        document, lambda name, arguments: read_urdf(folder / Path(name).expanduser(), arguments)
+    )
+
+
+def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
+    urdf_files: dict[str, str] = {}
+
+    def read_and_keep(name: str, arguments: Mapping[str, str]) -> str:
+        urdf_files[name] = reader(name, arguments)
+        return urdf_files[name]
+
+    settings = Section(document, "", read_and_keep)
+    # The version comes first: a later one may have keys that are unknown here.
+    if "version" in settings and settings.number("version") != VERSION:
+        raise settings.error(
+            "version",
+            f"is {settings.raw('version')}, but this calib_ros reads {VERSION}. Update it.",
+        )
+    settings.allow(*_KEYS)
+    robot = _robot(settings)
+    patterns, only_base_and_tool = _identify(settings)
+    rules = _rules(settings.section("parameters"))
+    _require_matches("identify", patterns, robot)
+    _require_matches("parameters", [rule.pattern for rule in rules], robot)
+    cell = Cell(
+        robot=robot,
+        measurements=_measurements(settings),
+        tolerances=_tolerances(settings.section("tolerances")),
+        identify=patterns,
+        rules=rules,
+        only_base_and_tool=only_base_and_tool,
+        document={"version": VERSION, **copy.deepcopy(dict(document))},
+        urdf_files=urdf_files,
+    )
+    cell.parameters()  # refuses bounds that leave no room
+    return cell
+
+
+def _robot(settings: Section) -> Robot:
+    settings.raw("mechanism")
+    section = settings.section("mechanism")
+    mechanism = MECHANISMS[section.choice("type", MECHANISMS)].from_settings(section)
+    terms = [JOINT_TERMS[name](mechanism) for name in section.choices("joint_terms", JOINT_TERMS)]
+    return Robot(
+        mechanism, terms, _frame(settings.section("base")), _frame(settings.section("tool"))
+    )
+
+
+def _frame(section: Section) -> Array:
+    section.allow("xyz", "rpy")
+    return transforms.from_xyz_rpy(section.array("xyz", (3,), 0.0), section.array("rpy", (3,), 0.0))
+
+
+def _measurements(settings: Section) -> tuple[Measurement, ...]:
+    measurements = tuple(
+        MEASUREMENTS[section.choice("type", MEASUREMENTS)](section)
+        for section in settings.sections("measurements")
+    )
+    names = [measurement.name for measurement in measurements]
+    for name in names:
+        if names.count(name) > 1:
+            raise settings.error("measurements", f"has two named '{name}'. Give each a `name`.")
+    return measurements
+
+
+def _tolerances(section: Section) -> dict[str, float]:
+    section.allow(*TYPICAL_TOLERANCES)
+    return {family: sigma for family in TYPICAL_TOLERANCES if (sigma := section.positive(family))}
+
+
+def _identify(settings: Section) -> tuple[tuple[str, ...], bool]:
+    """The patterns, and whether only base and tool are fitted."""
+    if "identify" not in settings:
+        return ("*",), False
+    if isinstance(settings.raw("identify"), list):
+        return settings.texts("identify"), False
+    return ("*",), settings.choice("identify", ("all", "base_tool")) == "base_tool"
+
+
+def _rules(section: Section) -> tuple[ParameterRule, ...]:
+    rules = []
+    for pattern in section.names():
+        entry = section.section(pattern)
+        entry.allow("sigma", "within", "lower", "upper", "fixed")
+        bounds = {key: entry.number(key) for key in ("lower", "upper") if key in entry}
+        sigma, within = entry.positive("sigma"), entry.positive("within")
+        rules.append(ParameterRule(pattern, sigma, within, fixed=entry.flag("fixed"), **bounds))
+    return tuple(rules)
+
+
+def _require_matches(key: str, patterns: Iterable[str], robot: Robot) -> None:
+    names = [parameter.name for parameter in robot.parameters]
+    for pattern in patterns:
+        if not any(matches(name, pattern) for name in names):
+            raise CellError(
+                f"'{pattern}' in `{key}` matches no parameter. {suggest(pattern, names)}"
+            )

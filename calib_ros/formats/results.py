@@ -1,0 +1,65 @@
+"""The folder that a calibration is written to."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from calib_ros.analysis.calibration import Calibration
+from calib_ros.arrays import Array
+from calib_ros.formats.calibration_file import format_calibration, frame_entry
+from calib_ros.formats.text_files import write_text
+from calib_ros.geometry import transforms
+from calib_ros.parameters import Role
+
+PARAMETERS_VERSION = 1
+_PARAMETERS_HEAD = """\
+# Calibrated values, in metres and radians. Quaternions are x, y, z, w; rpy is URDF's.
+# base: the link in the measuring frame. tool: the tool in the link.
+"""
+_SECTIONS = {Role.JOINT_TERM: "joint_terms", Role.GEOMETRY: "geometry", Role.ARTEFACT: "artefacts"}
+
+
+def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]:
+    """Write robot.urdf, parameters.yaml and calibration.json. Returns their paths."""
+    # calibration.json comes last, so a folder that has it is whole.
+    texts = {
+        "robot.urdf": calibration.model.urdf(),
+        "parameters.yaml": format_parameters(calibration),
+        "calibration.json": format_calibration(calibration),
+    }
+    paths = [Path(folder).expanduser() / name for name in texts]
+    for path in paths:
+        write_text(path, texts[path.name])
+    return paths
+
+
+def format_parameters(calibration: Calibration) -> str:
+    """YAML for `xacro.load_yaml`: the parameter `leg_1.base.x` is geometry, leg_1, base, x."""
+    model = calibration.model
+    mechanism = model.cell.robot.mechanism
+    document: dict[str, Any] = {
+        "version": PARAMETERS_VERSION,
+        "fit_to_apply": calibration.verdict.fit_to_apply,
+        "base": _frame(mechanism.base_link, model.world_from_base),
+        "tool": _frame(mechanism.tip_link, model.tip_from_tool),
+    }
+    for parameter, value in zip(model.parameters, model.values.tolist(), strict=True):
+        if parameter.role in _SECTIONS:
+            branch = document.setdefault(_SECTIONS[parameter.role], {})
+            *path, leaf = _keys(parameter.name, mechanism.joint_names)
+            for key in path:
+                branch = branch.setdefault(key, {})
+            branch[leaf] = value
+    return _PARAMETERS_HEAD + yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
+
+
+def _keys(name: str, joint_names: tuple[str, ...]) -> list[str]:
+    """The name split at its dots, but for those inside a joint's name."""
+    joint = max((j for j in joint_names if name.startswith(f"{j}.")), key=len, default=None)
+    return name.split(".") if joint is None else [joint, *name[len(joint) + 1 :].split(".")]
+
+
+def _frame(link: str, transform: Array) -> dict[str, Any]:
+    rpy = transforms.to_xyz_rpy(transform)[1]
+    return {"link": link, **frame_entry(transform), "rpy": rpy.tolist()}

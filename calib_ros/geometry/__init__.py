@@ -1,0 +1,1 @@
+"""Batched rigid transforms, and base and tool in closed form."""

@@ -1,0 +1,75 @@
+"""Rigid transforms as (..., 4, 4) matrices, in metres.
+
+A twist is six numbers: a linear velocity, then an angular one.
+"""
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.geometry import rotations
+
+
+def from_parts(rotation: Array, translation: Array) -> Array:
+    """(..., 3, 3) and (..., 3) to (..., 4, 4)."""
+    batch = np.broadcast_shapes(rotation.shape[:-2], translation.shape[:-1])
+    transforms = np.zeros((*batch, 4, 4))
+    transforms[..., :3, :3] = rotation
+    transforms[..., :3, 3] = translation
+    transforms[..., 3, 3] = 1.0
+    return transforms
+
+
+def from_xyz_rpy(xyz: Array, rpy: Array) -> Array:
+    """The transform of a URDF origin."""
+    return from_parts(rotations.from_rpy(rpy), xyz)
+
+
+def to_xyz_rpy(transforms: Array) -> tuple[Array, Array]:
+    return transforms[..., :3, 3], rotations.to_rpy(transforms[..., :3, :3])
+
+
+def from_xyz_quaternion(rows: Array) -> Array:
+    """(..., 7) as x, y, z, qx, qy, qz, qw to (..., 4, 4)."""
+    return from_parts(rotations.from_quaternion(rows[..., 3:]), rows[..., :3])
+
+
+def to_xyz_quaternion(transforms: Array) -> Array:
+    """(..., 4, 4) to (..., 7) as x, y, z, qx, qy, qz, qw."""
+    quaternions = rotations.to_quaternion(transforms[..., :3, :3])
+    return np.concatenate([transforms[..., :3, 3], quaternions], axis=-1)
+
+
+def inverse(transforms: Array) -> Array:
+    back = rotations.transposed(transforms[..., :3, :3])
+    return from_parts(back, -(back @ transforms[..., :3, 3:])[..., 0])
+
+
+def adjoint(a_from_b: Array) -> Array:
+    """(..., 6, 6): turns a twist at b's origin, in b's axes, into one at a's, in a's axes."""
+    rotation = a_from_b[..., :3, :3]
+    matrices = np.zeros((*a_from_b.shape[:-2], 6, 6))
+    matrices[..., :3, :3] = matrices[..., 3:, 3:] = rotation
+    matrices[..., :3, 3:] = rotations.skew(a_from_b[..., :3, 3]) @ rotation
+    return matrices
+
+
+def difference(poses: Array, references: Array) -> Array:
+    """(..., 6): the shift, and the rotation vector, from `references` to `poses`.
+
+    Both are in the axes of the frame that the poses are given in.
+    """
+    turn = poses[..., :3, :3] @ rotations.transposed(references[..., :3, :3])
+    shift = poses[..., :3, 3] - references[..., :3, 3]
+    return np.concatenate([shift, rotations.to_rotation_vector(turn)], axis=-1)
+
+
+def displaced(poses: Array, differences: Array) -> Array:
+    """The poses whose `difference` from `poses` is (..., 6) `differences`."""
+    turn = rotations.from_rotation_vector(differences[..., 3:])
+    return from_parts(turn @ poses[..., :3, :3], poses[..., :3, 3] + differences[..., :3])
+
+
+def times(matrices: Array, constant: Array) -> Array:
+    """`matrices @ constant` as one product, several times faster than NumPy's batched one."""
+    product = matrices.reshape(-1, matrices.shape[-1]) @ constant
+    return product.reshape(*matrices.shape[:-1], constant.shape[-1])

@@ -1,0 +1,31 @@
+"""Settings that keep simulated traffic away from any real robot."""
+
+import os
+import random
+import socket
+from contextlib import closing
+
+# Domains up to 101 have their ports below those that Linux hands out. Low ones are real cells'.
+_DOMAINS = range(40, 102)
+
+
+def isolated_environment() -> dict[str, str]:
+    """Environment variables for a ROS domain that is unused here, and stays on this machine."""
+    candidates = [d for d in _DOMAINS if str(d) != os.environ.get("ROS_DOMAIN_ID")]
+    random.SystemRandom().shuffle(candidates)
+    return {
+        "ROS_DOMAIN_ID": str(next(filter(_is_unused, candidates), candidates[0])),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+    }
+
+
+def _is_unused(domain: int) -> bool:
+    # The DDS standard gives a domain's participants these ports, the lowest first.
+    for participant in range(8):
+        with closing(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)) as probe:
+            try:
+                probe.bind(("127.0.0.1", 7410 + 250 * domain + 2 * participant))
+            except OSError:
+                return False
+    return True

@@ -1,0 +1,13 @@
+"""Mechanisms turn joint values into poses."""
+
+from calib_ros.mechanisms.cartesian import Cartesian
+from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.mechanisms.stewart import Stewart
+from calib_ros.mechanisms.urdf_chain import UrdfChain
+
+# By the `type` that a cell file gives.
+MECHANISMS: dict[str, type[Mechanism]] = {
+    "urdf": UrdfChain,
+    "stewart": Stewart,
+    "cartesian": Cartesian,
+}

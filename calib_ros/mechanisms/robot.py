@@ -1,0 +1,99 @@
+"""The whole model: world, base, joint terms, mechanism, tool."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import UnreachableError, row_listing
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.joint_terms import JointTerm
+from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.mechanisms.placement import Placement
+from calib_ros.parameters import Parameter, Role, nominal_values
+from calib_ros.samples import Samples
+
+# So wide that they act only where the samples say nothing, and keep the result finite there.
+_BASE_SIGMAS = {"m": 100.0, "rad": 10.0}
+_TOOL_SIGMAS = {"m": 1.0, "rad": 10.0}
+
+BASE, TOOL = slice(0, 6), slice(6, 12)
+
+
+class Robot:
+    """`values` is (P,): the base's six, the tool's six, the mechanism's, then the joint terms'."""
+
+    def __init__(
+        self, mechanism: Mechanism, joint_terms: Sequence[JointTerm], base: Array, tool: Array
+    ) -> None:
+        self.mechanism, self.joint_terms = mechanism, tuple(joint_terms)
+        self.base, self.tool = Placement("base", base), Placement("tool", tool)
+        of_terms = [parameter for term in joint_terms for parameter in term.parameters]
+        self.parameters = (
+            *_widened(self.base.parameters(), _BASE_SIGMAS),
+            *_widened(self.tool.parameters(), _TOOL_SIGMAS),
+            *mechanism.parameters,
+            *of_terms,
+        )
+        self.geometry = slice(TOOL.stop, TOOL.stop + len(mechanism.parameters))
+        self._terms = slice(self.geometry.stop, len(self.parameters))
+        self._nominal_terms = nominal_values(of_terms)
+
+    def world_from_base(self, values: Array) -> Array:
+        return self.base.transform(values[BASE])
+
+    def tip_from_tool(self, values: Array) -> Array:
+        return self.tool.transform(values[TOOL])
+
+    def tip_poses(self, values: Array, samples: Samples) -> Array:
+        """(N, 4, 4) `base_from_tip`; NaN where it cannot be reached."""
+        return self.mechanism.poses(values[self.geometry], self._travel(values, samples)[0])
+
+    def tool_poses(self, values: Array, samples: Samples) -> Array:
+        """(N, 4, 4) `world_from_tool`; NaN where it cannot be reached."""
+        return self._in_world(values, self.tip_poses(values, samples))
+
+    def linearise(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+        """`world_from_tool`, and the (N, 6, P) Jacobian of its `transforms.difference`."""
+        travel, basis = self._travel(values, samples)
+        kinematics = self.mechanism.kinematics(values[self.geometry], travel)
+        poses = self._in_world(values, kinematics.base_from_tip)
+
+        base = self.world_from_base(values)
+        base_seen_from_tool = transforms.from_parts(base[:3, :3], base[:3, 3] - poses[:, :3, 3])
+        from_base = transforms.adjoint(base_seen_from_tool)
+        from_tool = transforms.adjoint(transforms.from_parts(poses[:, :3, :3], np.zeros(3)))
+
+        jacobian = np.empty((len(samples), 6, len(self.parameters)))
+        jacobian[..., BASE] = transforms.times(from_base, self.base.twists(values[BASE]))
+        jacobian[..., TOOL] = transforms.times(from_tool, self.tool.twists(values[TOOL]))
+        np.matmul(from_base, kinematics.d_parameters, out=jacobian[..., self.geometry])
+        if self.joint_terms:
+            jacobian[..., self._terms] = from_base @ kinematics.d_joints @ basis
+        return poses, jacobian
+
+    def _in_world(self, values: Array, base_from_tip: Array) -> Array:
+        base_from_tool = transforms.times(base_from_tip, self.tip_from_tool(values))
+        return self.world_from_base(values) @ base_from_tool
+
+    def _travel(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+        """The joints' true travel (N, J), and its derivative by the joint terms' values."""
+        bases = [np.empty((*samples.joints.shape, 0))]
+        basis = np.concatenate(bases + [term.basis(samples) for term in self.joint_terms], axis=-1)
+        return samples.joints + basis @ (values[self._terms] - self._nominal_terms), basis
+
+
+def require_reached(poses: Array) -> Array:
+    """The (N, 4, 4) poses, or an error that names the rows which have none."""
+    missing = np.flatnonzero(~np.isfinite(poses).all(axis=(1, 2)))
+    if len(missing):
+        raise UnreachableError(
+            f"The mechanism cannot be assembled at the joint values of {row_listing(missing)}. "
+            "Check their units, and the geometry in the cell file."
+        )
+    return poses
+
+
+def _widened(parameters: list[Parameter], sigmas: dict[str, float]) -> list[Parameter]:
+    return [replace(p, role=Role.FRAME, sigma=sigmas[p.unit], family=None) for p in parameters]

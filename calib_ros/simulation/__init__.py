@@ -1,0 +1,1 @@
+"""A robot with hidden errors, and its instruments."""

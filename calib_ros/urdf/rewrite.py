@@ -1,0 +1,52 @@
+"""New joint origins in a URDF's own text. Every other byte stays."""
+
+import re
+from collections.abc import Mapping
+
+from calib_ros.arrays import Array
+from calib_ros.geometry import transforms
+from calib_ros.urdf import elements
+
+_ATTRIBUTE = rb"""(\s+([^\s=]+)\s*=\s*)("[^"]*"|'[^']*')"""
+_TAG_UP_TO_ITS_END = re.compile(rb"<[^\s/>]+(?:" + _ATTRIBUTE + rb")*")
+
+
+def origin_attributes(origin: Array) -> dict[str, str]:
+    """The `xyz` and `rpy` of a (4, 4) transform, with digits enough to lose nothing."""
+    xyz, rpy = transforms.to_xyz_rpy(origin)
+    return {"xyz": spaced(xyz), "rpy": spaced(rpy)}
+
+
+def spaced(numbers: Array) -> str:
+    return " ".join(repr(round(float(number), 15) + 0.0) for number in numbers)
+
+
+def with_origins(text: str, origins: Mapping[str, Array]) -> str:
+    """The URDF with these (4, 4) origins, by joint name."""
+    data = text.encode()
+    # From the end, so that the offsets of the joints still to come stay right.
+    for joint in reversed(elements.parse(text).all("joint")):
+        if joint.attributes["name"] not in origins:
+            continue
+        attributes = origin_attributes(origins[joint.attributes["name"]])
+        if (origin := joint.first("origin")) is not None:
+            start, end = origin.offset, _end_of_attributes(data, origin.offset)
+            replacement = _with_attributes(data[start:end], attributes)
+        else:
+            start = end = joint.children[0].offset
+            indentation = data[len(data[:start].rstrip()) : start]
+            replacement = _with_attributes(b"<origin", attributes) + b"/>" + indentation
+        data = data[:start] + replacement + data[end:]
+    return data.decode()
+
+
+def _end_of_attributes(data: bytes, offset: int) -> int:
+    tag = _TAG_UP_TO_ITS_END.match(data, offset)
+    assert tag is not None  # the parser found a start tag here
+    return tag.end()
+
+
+def _with_attributes(tag: bytes, attributes: Mapping[str, str]) -> bytes:
+    remaining = {name.encode(): f'"{value}"'.encode() for name, value in attributes.items()}
+    tag = re.sub(_ATTRIBUTE, lambda found: found[1] + remaining.pop(found[2], found[3]), tag)
+    return tag + b"".join(b" " + name + b"=" + value for name, value in remaining.items())

@@ -1,0 +1,151 @@
+"""The links and joints of a URDF."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import UrdfError, suggest
+from calib_ros.geometry import transforms
+from calib_ros.urdf import elements
+from calib_ros.urdf.elements import Element
+
+JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+
+
+@dataclass(frozen=True)
+class Mimic:
+    """This joint's value is `multiplier * (the value of joint) + offset`."""
+
+    joint: str
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    name: str
+    type: str
+    parent: str
+    child: str
+    origin: Array  # (4, 4)
+    axis: Array  # (3,), of any length
+    limits: tuple[float, float] | None
+    mimic: Mimic | None
+
+
+@dataclass(frozen=True)
+class Tree:
+    links: tuple[str, ...]
+    joints: dict[str, Joint]
+
+    @classmethod
+    def from_text(cls, text: str) -> Tree:
+        root = elements.parse(text)
+        if root.tag != "robot":
+            raise UrdfError(f"A URDF starts with <robot>, but this file starts with <{root.tag}>.")
+        if any(child.tag.startswith("xacro:") for child in root.children):
+            raise UrdfError("The URDF holds xacro macros. End its name in .xacro to expand them.")
+        tree = cls(tuple(_name(link) for link in root.all("link")), {})
+        for element in root.all("joint"):
+            tree._add(_read_joint(element))
+        return tree
+
+    def parent_joint(self, link: str) -> Joint | None:
+        return next((joint for joint in self.joints.values() if joint.child == link), None)
+
+    def path(self, base: str, tip: str) -> tuple[list[Joint], list[Joint]]:
+        """The joints from the nearest common ancestor down to `base`, and down to `tip`."""
+        to_base, to_tip = self._from_root(base), self._from_root(tip)
+        if (to_base[0].parent if to_base else base) != (to_tip[0].parent if to_tip else tip):
+            raise UrdfError(f"No joints connect the links '{base}' and '{tip}' in the URDF.")
+        shared = sum(joint in to_tip for joint in to_base)
+        return to_base[shared:], to_tip[shared:]
+
+    def driver(self, joint: Joint) -> Mimic:
+        """How `joint` follows the joint that is sensed, through any number of mimics."""
+        rule, seen = Mimic(joint.name), {joint.name}
+        while (mimic := self.joints[rule.joint].mimic) is not None:
+            if mimic.joint not in self.joints:
+                raise UrdfError(
+                    f"The joint '{rule.joint}' mimics '{mimic.joint}', which the URDF lacks. "
+                    + suggest(mimic.joint, self.joints)
+                )
+            if mimic.joint in seen:
+                raise UrdfError(f"The joint '{mimic.joint}' mimics itself. Remove one <mimic>.")
+            seen.add(mimic.joint)
+            offset = rule.multiplier * mimic.offset + rule.offset
+            rule = Mimic(mimic.joint, rule.multiplier * mimic.multiplier, offset)
+        return rule
+
+    def _add(self, joint: Joint) -> None:
+        if joint.name in self.joints:
+            raise UrdfError(f"The URDF has two joints named '{joint.name}'. Rename one.")
+        for link in (joint.parent, joint.child):
+            self._require_link(link, f", which the joint '{joint.name}' names")
+        if (other := self.parent_joint(joint.child)) is not None:
+            raise UrdfError(
+                f"The link '{joint.child}' is the child of both '{other.name}' and "
+                f"'{joint.name}'. A URDF must be a tree: remove one."
+            )
+        self.joints[joint.name] = joint
+
+    def _require_link(self, link: str, context: str = "") -> None:
+        if link not in self.links:
+            raise UrdfError(f"The URDF has no link '{link}'{context}. {suggest(link, self.links)}")
+
+    def _from_root(self, link: str) -> list[Joint]:
+        self._require_link(link)
+        joints: list[Joint] = []
+        while (joint := self.parent_joint(link)) is not None:
+            if joint in joints:
+                raise UrdfError(f"The joint '{joint.name}' closes a loop. A URDF must be a tree.")
+            joints.append(joint)
+            link = joint.parent
+        return joints[::-1]
+
+
+def _name(element: Element) -> str:
+    if not element.attributes.get("name"):
+        raise UrdfError(f"A <{element.tag}> of the URDF has no name. Give it one.")
+    return element.attributes["name"]
+
+
+def _read_joint(element: Element) -> Joint:
+    name, kind = _name(element), element.attributes.get("type", "")
+    if kind not in JOINT_TYPES:
+        raise UrdfError(f"The joint '{name}' has the type '{kind}'. {suggest(kind, JOINT_TYPES)}")
+
+    def required(tag: str, attribute: str) -> str:
+        value = element.attribute_of(tag, attribute)
+        if not value:
+            raise UrdfError(f"The joint '{name}' lacks <{tag} {attribute}=\"...\"/>. Add it.")
+        return value
+
+    def numbers(tag: str, attribute: str, *default: float) -> Array:
+        text = element.attribute_of(tag, attribute)
+        try:
+            values = np.array(default if text is None else text.split(), dtype=float)
+        except ValueError:
+            values = np.empty(0)
+        if len(values) != len(default) or not np.isfinite(values).all():
+            raise UrdfError(
+                f"The joint '{name}' has <{tag} {attribute}=\"{text}\">. "
+                f"Write {len(default)} finite number(s) there, with spaces between."
+            )
+        return values
+
+    limits = mimic = None
+    if kind in ("revolute", "prismatic"):
+        lower, upper = numbers("limit", "lower", 0)[0], numbers("limit", "upper", 0)[0]
+        limits = (lower, upper) if lower < upper else None
+    if element.first("mimic") is not None:
+        multiplier, offset = numbers("mimic", "multiplier", 1)[0], numbers("mimic", "offset", 0)[0]
+        mimic = Mimic(required("mimic", "joint"), multiplier, offset)
+    origin = transforms.from_xyz_rpy(
+        numbers("origin", "xyz", 0, 0, 0), numbers("origin", "rpy", 0, 0, 0)
+    )
+    parent, child = required("parent", "link"), required("child", "link")
+    return Joint(name, kind, parent, child, origin, numbers("axis", "xyz", 1, 0, 0), limits, mimic)

@@ -1,0 +1,23 @@
+"""The library and `calib-ros`, without ROS. colcon builds the nodes through CMakeLists.txt."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
+
+setup(
+    name="calib_ros",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["calib_ros", "calib_ros.*"]),
+    package_data={"calib_ros": ["py.typed"]},
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "xacro>=1.13"],
+    entry_points={"console_scripts": ["calib-ros = calib_ros.cli.main:main"]},
+)
