@@ -1,0 +1,1 @@
+"""Pairing of streams and stillness, in plain Python."""

@@ -1,0 +1,78 @@
+"""The last few seconds of each stream."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import CaptureError
+
+
+@dataclass
+class Traffic:
+    """What a topic has delivered."""
+
+    topic: str
+    received: int = 0
+    last_arrival: float = -math.inf
+    last_rejection: str = ""  # empty if the newest message was taken
+    rejections: Counter[str] = field(default_factory=Counter)
+    unstamped: bool = False
+
+    def note(self, stamp: float, arrival: float) -> float:
+        """Count a message. Returns its stamp, or its arrival where the driver gives none."""
+        self.received += 1
+        self.last_arrival, self.last_rejection = arrival, ""
+        self.unstamped |= stamp == 0
+        return stamp or arrival
+
+    def reject(self, reason: str) -> None:
+        self.rejections[reason] += 1
+        self.last_rejection = reason
+
+
+class Track:
+    """Rows of numbers by rising stamp, in seconds."""
+
+    def __init__(self, traffic: Traffic, memory: float) -> None:
+        self.traffic, self._memory = traffic, memory
+        self.stamps: list[float] = []
+        self.rows: list[Sequence[float]] = []
+        self.arrival = -math.inf  # of the newest row
+
+    @property
+    def newest(self) -> float:
+        return self.stamps[-1] if self.stamps else -math.inf
+
+    def append(self, stamp: float, arrival: float, row: Sequence[float]) -> None:
+        self.stamps.append(stamp)
+        self.rows.append(row)
+        self.arrival = arrival
+        if stamp - self.stamps[0] > 2 * self._memory:
+            old = bisect_left(self.stamps, stamp - self._memory)
+            del self.stamps[:old], self.rows[:old]
+
+    def clear(self) -> None:
+        self.stamps.clear()
+        self.rows.clear()
+
+    def covering(self, start: float, end: float, longest_gap: float) -> tuple[Array, Array]:
+        """Stamps (n,) and rows (n, k), from the last at or before `start` to the first at or
+        after `end`."""
+        first, last = bisect_right(self.stamps, start) - 1, bisect_left(self.stamps, end)
+        if first < 0 or last == len(self.stamps):
+            raise CaptureError(f"{self.traffic.topic} has not yet covered a whole window.")
+        stamps = np.array(self.stamps[first : last + 1])
+        gap = float(np.diff(stamps).max(initial=0.0))
+        if gap > longest_gap:
+            raise CaptureError(
+                f"{self.traffic.topic} has a gap of {gap:.2f} s. Publish it steadily, or raise "
+                f"`longest_gap` ({longest_gap:g} s)."
+            )
+        return stamps, np.array(self.rows[first : last + 1])

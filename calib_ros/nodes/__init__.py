@@ -1,0 +1,1 @@
+"""The only code that imports ROS: thin adapters around the core."""

@@ -1,0 +1,186 @@
+"""The calibration node: samples in, frames and a URDF out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from calib_ros.analysis.calibration import Calibration, calibrate
+from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
+from calib_ros.errors import CalibError
+from calib_ros.formats.calibration_file import format_calibration
+from calib_ros.formats.calibration_store import CalibrationStore
+from calib_ros.formats.results import format_parameters
+from calib_ros.msg import Result
+from calib_ros.nodes import diagnostics, messages
+from calib_ros.nodes.description_setter import DescriptionSetter
+from calib_ros.nodes.frames import Frames, frames_of, require_publishable
+from calib_ros.nodes.options import StoreOptions, declare_options
+from calib_ros.nodes.running import run_node
+from calib_ros.nodes.services import serve
+from calib_ros.nodes.set_up import SetUp
+from calib_ros.nodes.waiting import Waiter
+from calib_ros.options import option
+from calib_ros.report.summary import summary
+from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationOptions(StoreOptions):
+    world_frame: str = option("", "The tracker's frame on TF. Empty: the one that its poses name.")
+    tool_frame: str = option("calibrated_tool", "The calibrated tool's frame on TF.")
+    robot_state_publisher: str = option(
+        "", "The node whose robot_description is set on applying. Empty: none."
+    )
+    timeout: float = option(10.0, "Seconds to wait for the capture node.", positive=True)
+
+
+class CalibrationNode(Node):
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("calibration", **node_options)
+        self._options = declare_options(self, CalibrationOptions)
+        self._store = CalibrationStore(self._options.data_folder(self))
+        self._waiter = Waiter(self)
+        self._applied_name: str | None = None
+        self._is_solving = False
+        self._samples = self.create_client(
+            GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
+        )
+        self._static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
+        self._urdf = self.create_publisher(String, "~/robot_description", messages.LATCHED)
+        self._results = self.create_publisher(Result, "~/result", messages.LATCHED)
+        target = self._options.robot_state_publisher
+        self._setter = DescriptionSetter(self, self._waiter, target) if target else None
+        self._set_ups = [SetUp(self, self._restore), SetUp(self, self._check_cell)]
+        serve(self, Calibrate, "~/calibrate", self._calibrate)
+        serve(self, Apply, "~/apply", self._apply)
+        serve(self, GetCalibration, "~/get_calibration", self._get_calibration)
+        diagnostics.publish_diagnostics(self, self._status)
+
+    def _check_cell(self) -> bool:
+        self._options.load_cell()
+        return True
+
+    def _restore(self) -> bool:
+        if self._applied_name is None and (name := self._store.applied()):
+            self._publish(name, self._store.load(name))
+        return True
+
+    async def _calibrate(self, request: Calibrate.Request, response: Calibrate.Response) -> None:
+        if self._is_solving:
+            raise CalibError("A calibration is being solved. Ask again when it has finished.")
+        name = self._store.unused_name(request.name)
+        self._is_solving = True
+        try:
+            calibration = await self._solve(name)
+        finally:
+            self._is_solving = False
+        response.result = self._result(name, calibration)
+        self._results.publish(response.result)
+        self.get_logger().info(f"Calibration '{name}'\n{response.result.summary}")
+        verdict = "fit to apply" if calibration.verdict.fit_to_apply else "NOT fit to apply"
+        response.message = f"'{name}' is {verdict}, and stored in {self._store.folder(name)}."
+        if request.apply:
+            response.message += " " + await self._put_in_force(name, calibration, force=False)
+            response.result.applied = True
+
+    async def _solve(self, name: str) -> Calibration:
+        # Read anew each time, so that a change of the cell file needs no restart.
+        cell = await self._waiter.in_worker(self._options.load_cell)
+        answer = await self._waiter.call(self._samples, GetSamples.Request(), self._options.timeout)
+        if not answer.success:
+            raise CalibError(f"The capture node has no samples to give. {answer.message}")
+
+        def work() -> Calibration:
+            calibration = calibrate(cell, messages.samples_from(answer.samples))
+            self._store.save(name, calibration)
+            return calibration
+
+        return await self._waiter.in_worker(work)
+
+    async def _apply(self, request: Apply.Request, response: Apply.Response) -> None:
+        name = request.name or self._store.newest()
+        calibration = await self._waiter.in_worker(lambda: self._store.load(name))
+        response.result = self._result(name, calibration)
+        response.message = await self._put_in_force(name, calibration, force=request.force)
+        response.result.applied = True
+
+    async def _put_in_force(self, name: str, calibration: Calibration, *, force: bool) -> str:
+        if not (calibration.verdict.fit_to_apply or force):
+            reasons = " ".join(calibration.verdict.refusals)
+            raise CalibError(f"'{name}' is not fit to apply. {reasons} ~/apply can be forced.")
+        frames = self._frames(calibration)
+        require_publishable(frames)
+        self._store.mark_applied(name)
+        self._publish(name, calibration)
+        notes = [f"'{name}' is applied.", *frames.notes]
+        if self._setter is not None:
+            await self._setter.send()
+            notes.append(self._setter.failure)
+        return " ".join(notes).strip()
+
+    def _publish(self, name: str, calibration: Calibration) -> None:
+        frames, urdf = self._frames(calibration), calibration.model.urdf()
+        require_publishable(frames)
+        for transform in frames.static:
+            transform.header.stamp = self.get_clock().now().to_msg()
+        self._applied_name = name
+        self._static.publish(TFMessage(transforms=frames.static))
+        self._urdf.publish(String(data=urdf))
+        self._results.publish(self._result(name, calibration))
+        if self._setter is not None:
+            self._setter.want(urdf)
+        self.get_logger().info(" ".join([f"'{name}' is applied.", *frames.notes]))
+
+    async def _get_calibration(
+        self, request: GetCalibration.Request, response: GetCalibration.Response
+    ) -> None:
+        name = request.name or self._applied_name or self._store.newest()
+        calibration = await self._waiter.in_worker(lambda: self._store.load(name))
+        response.result = self._result(name, calibration)
+        response.calibration_json = format_calibration(calibration)
+        response.urdf = calibration.model.urdf()
+        response.parameters_yaml = format_parameters(calibration)
+
+    def _frames(self, calibration: Calibration) -> Frames:
+        return frames_of(calibration, self._options.world_frame, self._options.tool_frame)
+
+    def _result(self, name: str, calibration: Calibration) -> Result:
+        frames, verdict = self._frames(calibration), calibration.verdict
+        stages = calibration.held_out.errors if calibration.held_out else {}
+        errors = {stage: each[0].rms for stage, each in stages.items()}
+        return Result(
+            name=name,
+            applied=name == self._applied_name,
+            fit_to_apply=verdict.fit_to_apply,
+            refusals=list(verdict.refusals),
+            warnings=list(verdict.warnings),
+            sample_count=len(calibration.samples),
+            error_before=errors.get(NOMINAL, math.nan),
+            error_base_and_tool=errors.get(BASE_AND_TOOL, errors.get(CALIBRATED, math.nan)),
+            error_after=errors.get(CALIBRATED, math.nan),
+            base=frames.base,
+            tool=frames.tool,
+            summary=summary(calibration),
+        )
+
+    def _status(self) -> diagnostics.Status:
+        values = {"applied": self._applied_name or "", "solving": self._is_solving}
+        if failures := [each.failure for each in self._set_ups if each.failure]:
+            return diagnostics.Status(diagnostics.ERROR, " ".join(failures), values)
+        if self._setter is not None and self._setter.failure:
+            return diagnostics.Status(diagnostics.WARN, self._setter.failure, values)
+        state = (
+            f"'{self._applied_name}' is applied." if self._applied_name else "Nothing is applied."
+        )
+        return diagnostics.Status(diagnostics.OK, state, values)
+
+
+def main() -> int:
+    return run_node(CalibrationNode)

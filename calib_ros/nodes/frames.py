@@ -1,0 +1,57 @@
+"""A calibration's frames on TF, which must stay a tree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from geometry_msgs.msg import TransformStamped
+
+from calib_ros.analysis.calibration import Calibration
+from calib_ros.errors import CellError
+from calib_ros.geometry import transforms
+from calib_ros.nodes.messages import transform_message
+from calib_ros.urdf.tree import Tree
+
+_FALLBACK_WORLD = "tracker"
+
+
+@dataclass(frozen=True)
+class Frames:
+    base: TransformStamped  # the base link in the world
+    tool: TransformStamped
+    static: list[TransformStamped]  # what goes on /tf_static
+    notes: list[str]
+    clash: str  # why they cannot be published, if so
+
+
+def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Frames:
+    """An empty `world_frame` stands for the frame that the samples were measured in."""
+    model = calibration.model
+    mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
+    base_link, notes = mechanism.base_link, []
+    measured_in = next((str(f).lstrip("/") for f in calibration.samples.label("frame_id") if f), "")
+    world = world_frame or measured_in or _FALLBACK_WORLD
+    if not world_frame and world in tree.links:
+        notes.append(
+            f"The tracker's poses name the frame '{world}', which is a link of the URDF. On TF "
+            f"the tracker's frame is '{_FALLBACK_WORLD}'; the parameter `world_frame` renames it."
+        )
+        world = _FALLBACK_WORLD
+    base = transform_message(world, base_link, model.world_from_base)
+    tool = transform_message(mechanism.tip_link, tool_frame, model.tip_from_tool)
+    link = base
+    if tree.parent_joint(base_link) is not None:
+        link = transform_message(base_link, world, transforms.inverse(model.world_from_base))
+    clash = ""
+    for parameter, frame, other in (("world_frame", world, ""), ("tool_frame", tool_frame, world)):
+        if not frame or frame in (*tree.links, other):
+            clash = (
+                f"The frame '{frame}' is empty or already in use, as a link of the URDF or as the "
+                f"tracker's frame, and TF must stay a tree. Set `{parameter}` to a new name."
+            )
+    return Frames(base, tool, [link, tool], notes, clash)
+
+
+def require_publishable(frames: Frames) -> None:
+    if frames.clash:
+        raise CellError(frames.clash)

@@ -1,0 +1,104 @@
+"""Between ROS messages and the core's types."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from calib_ros.arrays import Array
+from calib_ros.errors import SampleError
+from calib_ros.geometry import transforms
+from calib_ros.msg import Sample
+from calib_ros.samples import Samples, concatenate
+
+# Late subscribers get the newest message, and only that.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# A best-effort subscription matches both kinds of publisher.
+STREAM = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def seconds(time: Time) -> float:
+    return time.sec + 1e-9 * time.nanosec
+
+
+def now(node: Node) -> float:
+    return 1e-9 * node.get_clock().now().nanoseconds
+
+
+def time_message(time: float) -> Time:
+    whole = math.floor(time)
+    return Time(sec=whole, nanosec=min(round(1e9 * (time - whole)), 999_999_999))
+
+
+def pose_values(pose: Pose) -> tuple[float, ...]:
+    """x, y, z, qx, qy, qz, qw."""
+    p, q = pose.position, pose.orientation
+    return p.x, p.y, p.z, q.x, q.y, q.z, q.w
+
+
+def pose_message(transform: Array) -> Pose:
+    x, y, z, qx, qy, qz, qw = transforms.to_xyz_quaternion(transform).tolist()
+    return Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))
+
+
+def transform_message(parent: str, child: str, parent_from_child: Array) -> TransformStamped:
+    pose = pose_message(parent_from_child)
+    shift = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
+    message = TransformStamped(
+        child_frame_id=child, transform=Transform(translation=shift, rotation=pose.orientation)
+    )
+    message.header.frame_id = parent
+    return message
+
+
+def sample_messages(samples: Samples) -> list[Sample]:
+    columns = {name: values for name, values in samples.columns.items() if name != "stamp"}
+    stamps = np.nan_to_num(samples.column("stamp")).clip(0, 2**31 - 1)
+    frames, groups, kinds = map(samples.label, ("frame_id", "group", "measurement"))
+    messages = []
+    for row in range(len(samples)):
+        values = {name: float(v[row]) for name, v in columns.items() if not math.isnan(v[row])}
+        message = Sample(
+            joint_names=list(samples.joint_names),
+            joint_positions=samples.joints[row].tolist(),
+            measurement=str(kinds[row]),
+            group=str(groups[row]),
+            columns=list(values),
+            values=list(values.values()),
+        )
+        message.header.stamp, message.header.frame_id = time_message(stamps[row]), str(frames[row])
+        messages.append(message)
+    return messages
+
+
+def samples_from(messages: Sequence[Sample]) -> Samples:
+    if not messages:
+        raise SampleError("There are no samples. Capture some first.")
+    return concatenate([_sample_from(message) for message in messages])
+
+
+def _sample_from(message: Sample) -> Samples:
+    if len(message.columns) != len(message.values):
+        raise SampleError("A sample's `columns` and `values` differ in number.")
+    header = message.header
+    columns = {
+        **dict(zip(message.columns, message.values, strict=True)),
+        "stamp": seconds(header.stamp),
+    }
+    labels = {
+        "frame_id": header.frame_id,
+        "group": message.group,
+        "measurement": message.measurement,
+    }
+    return Samples(
+        tuple(message.joint_names),
+        np.array([message.joint_positions]),
+        {name: np.array([value]) for name, value in columns.items()},
+        {name: np.array([text]) for name, text in labels.items() if text},
+    )

@@ -1,0 +1,62 @@
+"""Starting nodes, and ending them cleanly."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from calib_ros.errors import CalibError
+
+
+@contextmanager
+def ros_session(arguments: Sequence[str] | None = None) -> Iterator[Session]:
+    """ROS, until the block ends. Ctrl-C and SIGTERM only ask the session to stop.
+
+    rclpy's own handlers shut ROS down under a running callback, which then fails.
+    """
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    session = Session(stop)
+    try:
+        yield session
+    finally:
+        # `ros2 launch` repeats a terminal's Ctrl-C, and Python drops its handlers as it exits.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        nodes = session.executor.get_nodes()
+        session.executor.shutdown(timeout_sec=1.0)
+        for node in nodes:
+            node.destroy_node()
+        rclpy.shutdown()
+
+
+class Session:
+    def __init__(self, stop: threading.Event) -> None:
+        # The multi-threaded executor drops most messages of a fast stream.
+        self.executor = SingleThreadedExecutor()
+        self._stop = stop
+
+    def spin(self, until: Callable[[], bool] = lambda: False) -> None:
+        while not (self._stop.is_set() or until()):
+            self.executor.spin_once(timeout_sec=0.2)
+
+
+def run_node(make: Callable[[], Node]) -> int:
+    """The `main` of a node's executable."""
+    with ros_session() as session:
+        try:
+            session.executor.add_node(make())
+        except CalibError as error:
+            print(error, file=sys.stderr)
+            return 2
+        session.spin()
+    return 0

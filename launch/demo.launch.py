@@ -1,0 +1,76 @@
+"""A simulated cell, toured and calibrated. The nodes stay up afterwards."""
+
+import tempfile
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+)
+from launch.conditions import IfCondition
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from calib_ros.isolation import isolated_environment
+
+SHARE = Path(get_package_share_directory("calib_ros"))
+ARGUMENTS = {
+    "cell": (str(SHARE / "config" / "cells" / "stewart.yaml"), "The cell file to simulate."),
+    "data_dir": ("", "The folder for samples and results. Empty: a new temporary one."),
+    "domain_id": (
+        "",
+        "The ROS domain. Empty: an unused one, so that no real robot hears the demo.",
+    ),
+    "tour": ("true", "false: only start the nodes, and leave the moving and the calls to you."),
+    "count": ("30", "How many poses the tour visits."),
+    "seed": ("0", "Picks the hidden errors and the noise."),
+}
+
+
+def nodes(context):
+    given = context.launch_configurations
+    environment = isolated_environment()
+    if given["domain_id"]:
+        environment["ROS_DOMAIN_ID"] = given["domain_id"]
+    cell = str(Path(given["cell"]).expanduser().absolute())
+    data_dir = given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_demo_")
+    cell_arguments = {
+        "cell": cell,
+        "data_dir": data_dir,
+        "params_file": str(SHARE / "config" / "demo.yaml"),
+    }
+    return [
+        *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
+        LogInfo(msg=f"To reach these nodes: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}"),
+        IncludeLaunchDescription(
+            PythonLaunchDescriptionSource(str(SHARE / "launch" / "cell.launch.py")),
+            launch_arguments=cell_arguments.items(),
+        ),
+        Node(
+            package="calib_ros",
+            executable="simulator",
+            output="screen",
+            parameters=[{"cell": cell, "seed": int(given["seed"])}],
+        ),
+        Node(
+            package="calib_ros",
+            executable="demo_tour",
+            output="screen",
+            parameters=[{"count": int(given["count"])}],
+            condition=IfCondition(LaunchConfiguration("tour")),
+        ),
+    ]
+
+
+def generate_launch_description():
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
