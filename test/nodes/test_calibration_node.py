@@ -1,0 +1,172 @@
+import json
+
+import cells
+import numpy as np
+import pytest
+import real_data
+from bench import QUICK, numbers
+from numpy.testing import assert_allclose
+from rclpy.node import Node
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from calib_ros import SimulatedCell, calibrate, load_calibration, save_calibration, save_samples
+from calib_ros.geometry import transforms
+from calib_ros.msg import Result
+from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples, RemoveSample
+
+UR5 = cells.CELLS / "ur5.yaml"
+
+
+def edges(message):
+    return {(t.header.frame_id, t.child_frame_id): numbers(t) for t in message.transforms}
+
+
+def with_samples(bench, cell, samples, **parameters):
+    save_samples(bench.folder / "capture" / "samples.csv", samples)
+    bench.start("capture", cell)
+    return bench.start("calibration", cell, **parameters)
+
+
+@pytest.mark.parametrize("source", ["real", "simulated"])
+def test_published_rows_give_the_command_lines_result_on_tf(bench, cli, source, record_property):
+    cell = cells.CELLS / "jugglebot.yaml"
+    samples = (
+        real_data.stewart()
+        if source == "real"
+        else SimulatedCell(cells.cell("jugglebot")).samples(25)
+    )
+    bench.start("capture", cell, **QUICK)
+    bench.start("calibration", cell)
+    standing, robot = bench.listen(TFMessage, "/tf_static"), bench.robot(samples.joint_names)
+    for row in range(len(samples)):
+        robot.stand_as(samples, row)
+        bench.capture()
+
+    def check(message, rows):
+        save_samples(bench.folder / "rows.csv", rows)
+        assert cli("calibrate", cell, bench.folder / "rows.csv", "--out", bench.folder)[0] == 0
+        written, found = json.loads((bench.folder / "calibration.json").read_text()), edges(message)
+        assert list(found) == [("tracker", "base_link"), ("platform", "calibrated_tool")]
+        expected = [written[key]["xyz"] + written[key]["quaternion"] for key in ("base", "tool")]
+        difference = np.abs(np.subtract(list(found.values()), expected)).max()
+        record_property("largest difference", difference)
+        assert difference < 1e-9
+
+    bench.demand(Calibrate, "calibration/calibrate", apply=True)
+    check(bench.wait(lambda: standing)[0], samples)
+    late = bench.listen(TFMessage, "/tf_static")
+    check(bench.wait(lambda: late)[0], samples)
+
+    bench.demand(RemoveSample, "capture/remove_sample", index=0)
+    bench.demand(Calibrate, "calibration/calibrate", apply=True)
+    later = bench.listen(TFMessage, "/tf_static")
+    bench.wait(lambda: len(standing) == len(late) == 2 and later)
+    assert len(later) == 1 and later[0] != standing[0]
+    for message in (standing[1], late[1], later[0]):
+        check(message, samples[1:])
+
+
+def test_the_applied_result_survives_a_restart_and_reaches_the_state_publisher(bench):
+    # robot_state_publisher's side of this is one string parameter on an ordinary node.
+    receiver = Node("state_publisher", namespace=bench.namespace)
+    receiver.declare_parameter("robot_description", "drawn")
+    bench.executor.add_node(receiver)
+    options = {"robot_state_publisher": "state_publisher"}
+    node = with_samples(bench, UR5, SimulatedCell(cells.cell("ur5")).samples(30), **options)
+    assert "no calibration yet" in bench.call(Apply, "calibration/apply").message
+    assert not bench.demand(Calibrate, "calibration/calibrate", name="monday").result.applied
+    assert receiver.get_parameter("robot_description").value == "drawn"
+    assert "exists" in bench.call(Calibrate, "calibration/calibrate", name="monday").message
+    assert "Did you mean 'monday'" in bench.call(Apply, "calibration/apply", name="mondy").message
+    assert bench.demand(Apply, "calibration/apply").result.applied
+    whole = bench.demand(GetCalibration, "calibration/get_calibration")
+    assert whole.urdf == (bench.folder / "calibration/calibrations/monday/robot.urdf").read_text()
+    assert receiver.get_parameter("robot_description").value == whole.urdf
+    bench.demand(Calibrate, "calibration/calibrate", name="tuesday")
+    node.stop()
+
+    receiver.undeclare_parameter("robot_description")
+    receiver.declare_parameter("robot_description", "drawn")
+    bench.start("calibration", UR5, **options)
+    frames, results = (
+        bench.listen(TFMessage, "/tf_static"),
+        bench.listen(Result, "calibration/result"),
+    )
+    descriptions = bench.listen(String, "calibration/robot_description")
+    bench.wait(lambda: frames and descriptions and results)
+    assert (results[0].name, results[0].applied, descriptions[0].data) == (
+        "monday",
+        True,
+        whole.urdf,
+    )
+    assert_allclose(edges(frames[0])["tracker", "base_link"], numbers(whole.result.base))
+    bench.wait(lambda: receiver.get_parameter("robot_description").value == whole.urdf)
+    receiver.destroy_node()
+
+
+def test_tf_stays_a_tree_where_the_base_has_a_parent(bench):
+    cell = real_data.write_cell(bench.folder / "cell.yaml", cells.document("awkward"))
+    samples = SimulatedCell(cells.cell("awkward")).samples(30)
+    samples.labels["frame_id"] = np.full(30, "world")  # also the URDF's root
+    with_samples(bench, cell, samples)
+    heard = bench.listen(TFMessage, "/tf_static")
+    assert (
+        "'world', which is a link"
+        in bench.demand(Calibrate, "calibration/calibrate", name="a", apply=True).message
+    )
+    found = edges(bench.wait(lambda: heard)[0])
+    assert list(found) == [("base_link", "tracker"), ("flange", "calibrated_tool")]
+    model = load_calibration(bench.folder / "calibration/calibrations/a").model
+    base_from_world = transforms.from_xyz_quaternion(found["base_link", "tracker"])
+    assert_allclose(base_from_world @ model.world_from_base, np.eye(4), atol=1e-12)
+
+
+def test_a_frame_of_the_urdf_is_never_claimed(bench):
+    cell = cells.cell("ur5")
+    save_calibration(
+        bench.folder / "calibration/calibrations/a",
+        calibrate(cell, SimulatedCell(cell).samples(30)),
+    )
+    bench.start("calibration", UR5, tool_frame="link_6")
+    answer = bench.call(Apply, "calibration/apply")
+    assert not answer.success and "Set `tool_frame`" in answer.message
+    assert not (bench.folder / "calibration" / "applied.txt").exists()
+
+
+def test_a_failed_solve_names_its_cause_and_loses_nothing(bench):
+    samples = SimulatedCell(cells.cell("ur5")).samples(8)
+    samples.columns["x"][7] = 1e300
+    node = with_samples(bench, UR5, samples)
+    assert "broke down" in bench.call(Calibrate, "calibration/calibrate").message
+    assert len(bench.demand(GetSamples, "capture/get_samples").samples) == 8
+
+    bench.demand(RemoveSample, "capture/remove_sample")
+    answer = bench.call(Calibrate, "calibration/calibrate", apply=True)
+    assert not (answer.success or answer.result.applied) and "not fit to apply" in answer.message
+    assert not bench.call(Apply, "calibration/apply").success
+    assert bench.demand(Apply, "calibration/apply", force=True).result.applied
+    assert "is no name" in bench.call(Calibrate, "calibration/calibrate", name="../x").message
+    node.stop()
+
+
+def test_an_absent_capture_node_is_named(bench):
+    bench.start("calibration", UR5, timeout=0.5)
+    assert (
+        "capture/get_samples did not answer"
+        in bench.call(Calibrate, "calibration/calibrate").message
+    )
+
+
+def test_it_keeps_answering_during_a_solve_and_stops_cleanly_in_one(bench):
+    node = with_samples(
+        bench, cells.CELLS / "stewart.yaml", SimulatedCell(cells.cell("stewart")).samples(3000)
+    )
+    solving, answers = bench.send(Calibrate, "calibration/calibrate"), 0
+    while not solving.done():
+        answers += not bench.call(GetCalibration, "calibration/get_calibration").success
+    assert solving.result().success and answers > 20
+
+    bench.send(Calibrate, "calibration/calibrate")
+    assert "being solved" in bench.call(Calibrate, "calibration/calibrate").message
+    node.stop()

@@ -1,0 +1,81 @@
+"""The public measurements, reshaped to sample tables. Tests skip where they are absent."""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from cells import ROOT
+from scipy.spatial.transform import Rotation
+
+from calib_ros import Samples
+from calib_ros.samples import POSE_COLUMNS
+
+DATA = Path(os.environ.get("CALIB_ROS_DATA", ROOT.parent / "shared" / "data")).resolve()
+UR_JOINTS = tuple(
+    f"{name}_joint"
+    for name in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
+)
+
+
+def data_file(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"the public data set {name} is not in CALIB_ROS_DATA ({DATA})")
+    return DATA / name
+
+
+def read_columns(name, delimiter=","):
+    with data_file(name).open(encoding="utf-8-sig") as stream:
+        rows = list(csv.DictReader(stream, delimiter=delimiter))
+    return lambda *keys: np.array([[float(r[k].replace(",", ".")) for k in keys] for r in rows])
+
+
+def as_samples(joint_names, joints, readings):
+    return Samples(joint_names, joints, dict(zip(POSE_COLUMNS, readings.T, strict=False)))
+
+
+def split_third(samples):
+    held_out = np.arange(len(samples)) % 3 == 2
+    return samples[~held_out], samples[held_out]
+
+
+def stewart():
+    take = read_columns("stewart_mocap/rosbag_108_calibration_poses_offset_origins.csv")
+    names = tuple(f"leg_length_{leg}" for leg in range(1, 7))
+    positions = take(*(f"position_{axis}" for axis in "xyz")) / 1000
+    quaternions = take(*(f"orientation_{axis}" for axis in "xyzw"))
+    return as_samples(names, take(*names), np.hstack([positions, quaternions]))
+
+
+def ur5(part):
+    take = read_columns(f"ur5_tracker/3D_UR5_uncalibrated_{part}_cleaned.csv")
+    names = tuple(f"joint_{joint}" for joint in range(1, 7))
+    positions = (take("x_t", "y_t", "z_t") + take("x_dif", "y_dif", "z_dif")) / 1000
+    return as_samples(names, np.radians(take(*names)), positions)
+
+
+def probe_poses(take):
+    positions = take(*(f"measurement_{axis}" for axis in "xyz")) / 1000
+    angles = take(*(f"measurement_r{axis}" for axis in "xyz"))
+    return np.hstack([positions, Rotation.from_euler("XYZ", angles, degrees=True).as_quat()])
+
+
+def ur10(part="random_poses"):
+    take = read_columns(f"ur10_tracker/measurements_{part}.csv", ";")
+    return as_samples(UR_JOINTS, take(*UR_JOINTS), probe_poses(take))
+
+
+def urdf_cell(name, base, tip, measurement="pose"):
+    mechanism = {"type": "urdf", "file": str(data_file(name)), "base": base, "tip": tip}
+    return {"version": 1, "mechanism": mechanism, "measurements": [{"type": measurement}]}
+
+
+def ur10_cell():
+    return urdf_cell("urdf/ur10_robot.urdf", "base_link", "tool0")
+
+
+def write_cell(path, document):
+    path.write_text(yaml.safe_dump(document))
+    return path
