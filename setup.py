@@ -17,7 +17,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["calib_ros", "calib_ros.*"]),
-    package_data={"calib_ros": ["py.typed"]},
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "xacro>=1.13"],
+    package_data={"calib_ros": ["py.typed"], "calib_ros.report": ["page.html"]},
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "xacro>=1.13", "plotly>=5.4"],
     entry_points={"console_scripts": ["calib-ros = calib_ros.cli.main:main"]},
 )

@@ -12,7 +12,7 @@ _PRIVATE = ("PYTHONPATH", "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE")
 
 
 def run_peer(name: str, *arguments: object) -> dict:
-    """Runs peers/run_NAME.py with the packages of peers/NAME.txt. Gives the JSON that it prints last."""
+    """Runs peers/run_NAME.py with the packages of peers/NAME.txt. Gives the JSON it prints."""
     peers, folder = ROOT / "benchmarks" / "peers", ROOT / ".build" / "peers" / name
     environment = {key: value for key, value in os.environ.items() if key not in _PRIVATE}
     python, wanted = folder / "bin" / "python", peers / f"{name}.txt"

@@ -54,7 +54,9 @@ def listing(items: Iterable[object], *, most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
-def row_listing(rows: Iterable[int]) -> str:
+def row_listing(rows: Iterable[int], *, most: int = 8) -> str:
     """Rows of a sample table, named the same way in every message."""
     numbers = list(rows)
-    return f"{'row' if len(numbers) == 1 else 'rows'} {listing(numbers)} (counted from 0)"
+    return (
+        f"{'row' if len(numbers) == 1 else 'rows'} {listing(numbers, most=most)} (counted from 0)"
+    )

@@ -10,7 +10,11 @@ import numpy as np
 from calib_ros.arrays import Array
 
 # One sigma of each family of parameters, where the search for its true size starts.
-TYPICAL_TOLERANCES = {"length": 1e-3, "angle": 1e-3, "gain": 1e-3}
+TYPICAL_TOLERANCES = {"length": 1e-3, "angle": 1e-3, "gain": 1e-3, "backlash": 1e-4}
+FAMILY_UNITS = {"length": "m", "angle": "rad", "gain": "", "backlash": "m"}
+
+# So wide that they act only where the samples say nothing, and keep the result finite there.
+WIDE_SIGMAS = {"m": 100.0, "rad": 10.0}
 
 
 class Role(Enum):
@@ -18,6 +22,7 @@ class Role(Enum):
     GEOMETRY = "geometry"
     JOINT_TERM = "joint term"
     ARTEFACT = "artefact"  # belongs to a measurement, such as the centre of a ball
+    CONTACT = "contact"  # belongs to one sample, such as where on the ball it touched
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,11 @@ class Parameter:
     upper: float = math.inf
     free: bool = True
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether the samples alone must find it."""
+        return self.family is None and self.sigma >= 0.1
+
 
 def length(name: str, nominal: float) -> Parameter:
     """A length of the mechanism's drawing, in metres."""
@@ -54,6 +64,11 @@ def angle(name: str, nominal: float) -> Parameter:
 def point(name: str, nominal: Array) -> list[Parameter]:
     """The three coordinates of a point of the drawing."""
     return [length(f"{name}.{axis}", value) for axis, value in zip("xyz", nominal, strict=True)]
+
+
+def artefact(name: str, unit: str, role: Role = Role.ARTEFACT) -> Parameter:
+    """A parameter of which nothing is known beforehand."""
+    return Parameter(name, 0.0, unit, role, WIDE_SIGMAS[unit])
 
 
 def nominal_values(parameters: Iterable[Parameter]) -> Array:

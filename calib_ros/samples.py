@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -70,6 +70,11 @@ class Samples:
         """(N,) texts; all empty where there is no such column."""
         return self.labels.get(name, np.full(len(self), ""))
 
+    def directions(self) -> Array:
+        """(N, J): +1 or -1 for each joint's last travel; 0 where it is not known."""
+        columns = [self.column(direction_column(name)) for name in self.joint_names]
+        return np.sign(np.nan_to_num(np.column_stack(columns)))
+
     def readings(self, names: Sequence[str], rows: Array) -> Array:
         """(len(rows), len(names)) values, all of them finite."""
         for name in names:
@@ -81,6 +86,13 @@ class Samples:
         values = np.column_stack([self.columns[name][rows] for name in names])
         _require_finite(values, names, rows)
         return values
+
+    def with_columns(self, columns: Mapping[str, Array]) -> Samples:
+        return replace(self, columns={**self.columns, **columns})
+
+    def with_label(self, name: str, text: str | Array) -> Samples:
+        """With one text for every row, or (N,) of them."""
+        return replace(self, labels={**self.labels, name: np.broadcast_to(text, len(self))})
 
     def ordered_as(self, joint_names: Sequence[str]) -> Samples:
         """The same samples with just these joints, in this order."""
@@ -106,6 +118,11 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         {name: np.concatenate([part.column(name) for part in parts]) for name in columns},
         {name: np.concatenate([part.label(name) for part in parts]) for name in labels},
     )
+
+
+def named(names: Sequence[str], values: Array) -> dict[str, Array]:
+    """(N, len(names)) values as columns."""
+    return dict(zip(names, values.T, strict=True))
 
 
 def direction_column(joint: str) -> str:

@@ -24,7 +24,7 @@ class Section:
             raise CellError(f"{where} must hold `key: value` pairs, but holds {_shown(content)}.")
         self._content = {str(key): value for key, value in content.items()}
         self._path = path
-        self.read_urdf = read_urdf
+        self._read_urdf = read_urdf
 
     def __contains__(self, key: str) -> bool:
         return self._content.get(key) is not None
@@ -51,8 +51,8 @@ class Section:
             return default
         return self._as_name(key, self.raw(key))
 
-    def choice(self, key: str, options: Collection[str]) -> str:
-        return self._among(key, self.text(key), options)
+    def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
+        return self._among(key, self.text(key, default), options)
 
     def choices(self, key: str, options: Collection[str]) -> tuple[str, ...]:
         """An optional list of options."""
@@ -71,23 +71,25 @@ class Section:
                 raise self.error(key, f"holds '{name}' twice. Give each name once.")
         return names
 
-    def flag(self, key: str) -> bool:
-        value = self._content.get(key, False)
+    def flag(self, key: str, default: bool = False) -> bool:
+        value = self._content.get(key, default)
         if not isinstance(value, bool):
             raise self.error(key, f"must be true or false, but is {_shown(value)}.")
         return value
 
-    def number(self, key: str) -> float:
-        return float(self.array(key, ()))
+    def number(self, key: str, default: float | None = None) -> float:
+        return float(self.array(key, (), default))
 
-    def positive(self, key: str) -> float | None:
-        """An optional number above zero."""
-        if key not in self:
-            return None
+    def size(self, key: str) -> float:
+        """A number above zero."""
         value = self.number(key)
         if value <= 0:
             raise self.error(key, f"must be above zero, but is {value:g}.")
         return value
+
+    def positive(self, key: str) -> float | None:
+        """An optional number above zero."""
+        return self.size(key) if key in self else None
 
     def array(self, key: str, shape: tuple[int, ...], default: float | None = None) -> Array:
         """Finite numbers in lists of this shape; `default` fills it where the key is absent."""
@@ -110,16 +112,23 @@ class Section:
             raise self.error(key, "has a lower limit above its upper one. Write [lower, upper].")
         return pairs
 
+    def urdf(self) -> str:
+        """The text of the URDF that `file` names, expanded with `xacro_args`."""
+        given = self.section("xacro_args")
+        values = {name: given.raw(name) for name in given.names()}
+        words = {k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in values.items()}
+        return self._read_urdf(self.text("file"), words)
+
     def section(self, key: str) -> Section:
         """The mapping under `key`; an empty one where the key is absent."""
-        return Section(self._content[key] if key in self else {}, self._name(key), self.read_urdf)
+        return Section(self._content[key] if key in self else {}, self._name(key), self._read_urdf)
 
     def sections(self, key: str) -> list[Section]:
         items = self.raw(key)
         if not isinstance(items, list) or not items:
             raise self.error(key, f"must be a list of one or more entries, but is {_shown(items)}.")
         return [
-            Section(item, f"{self._name(key)}[{index}]", self.read_urdf)
+            Section(item, f"{self._name(key)}[{index}]", self._read_urdf)
             for index, item in enumerate(items)
         ]
 

@@ -11,9 +11,12 @@ from cells import ROOT
 from scipy.spatial.transform import Rotation
 
 from calib_ros import Samples
-from calib_ros.samples import POSE_COLUMNS
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.cartesian import joints_of_poses
+from calib_ros.samples import POSE_COLUMNS, concatenate
 
 DATA = Path(os.environ.get("CALIB_ROS_DATA", ROOT.parent / "shared" / "data")).resolve()
+PANDA_JOINTS = tuple(f"panda_joint{joint}" for joint in range(1, 8))
 UR_JOINTS = tuple(
     f"{name}_joint"
     for name in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
@@ -79,3 +82,46 @@ def ur10_cell():
 def write_cell(path, document):
     path.write_text(yaml.safe_dump(document))
     return path
+
+
+def ur10_hand_eye():
+    take = read_columns("ur10_tracker/calibration_handeye.csv", ";")
+    flange = transforms.from_xyz_quaternion(take(*(f"flange_{name}" for name in POSE_COLUMNS)))
+    return as_samples(
+        ("px", "py", "pz", "rx", "ry", "rz"), joints_of_poses(flange), probe_poses(take)
+    )
+
+
+def panda(*places):
+    return concatenate(
+        [
+            Samples(
+                PANDA_JOINTS,
+                np.loadtxt(data_file(f"panda_sockets/{place}/{hole}.csv"), delimiter=","),
+            ).with_label("group", f"{place}_{hole}")
+            for place in places
+            for hole in ("hole_0", "hole_1")
+        ]
+    )
+
+
+def panda_cell(**keys):
+    cell = urdf_cell("panda_sockets/panda.urdf", "panda_link0", "ball_link", "fixed_point")
+    cell["measurements"][0].update(keys)
+    return cell
+
+
+def pointer():
+    poses = np.loadtxt(data_file("pivot/matrices.txt")).reshape(-1, 4, 4)
+    poses[:, :3, 3] /= 1000
+    return poses
+
+
+def tiago():
+    take = read_columns("tiago_mocap/qualysis_base_hand_calibration.csv")
+    names = ("torso_lift_joint", *(f"arm_{joint}_joint" for joint in range(1, 8)))
+    return as_samples(names, take(*names), take("x1", "y1", "z1"))
+
+
+def tiago_cell():
+    return urdf_cell("tiago_mocap/tiago_48_schunk.urdf", "base_link", "arm_7_link", "position")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from calib_ros.analysis.identifiability import Identifiability, identifiability
+from calib_ros.analysis.uncertainty import Uncertainty, uncertainty
 from calib_ros.analysis.validation import HeldOut, cross_validate
 from calib_ros.analysis.verdict import Verdict, judge
 from calib_ros.estimation.cell import Cell
@@ -18,15 +20,19 @@ class Calibration:
     samples: Samples
     held_out: HeldOut | None
     verdict: Verdict
+    identifiability: Identifiability | None = None
+    uncertainty: Uncertainty | None = None
 
     @property
     def model(self) -> Model:
         return self.fit.model
 
 
-def calibrate(cell: Cell, samples: Samples) -> Calibration:
+def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, cross-validate the fit, and judge it."""
     samples = samples.ordered_as(cell.joint_names)
-    result = fit(cell, samples)
+    result = fit(cell, samples, start=start)
     held_out = cross_validate(result, samples)
-    return Calibration(result, samples, held_out, judge(result, samples, held_out))
+    seen, spread = identifiability(result, samples), uncertainty(result, samples)
+    verdict = judge(result, samples, held_out, seen, spread)
+    return Calibration(result, samples, held_out, verdict, seen, spread)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
 from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, UnreachableError
-from calib_ros.estimation.fit import Fit, fit
+from calib_ros.errors import CalibError, SampleError
+from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.solver import Solver
+from calib_ros.estimation.start import with_artefacts
 from calib_ros.measurements.measurement import Channel
 from calib_ros.parameters import Role
 from calib_ros.samples import Samples
@@ -47,74 +49,97 @@ class HeldOut:
     errors_without_outliers: Mapping[str, tuple[Errors, ...]]
 
 
-# For each channel: the (M, A) rows observed, and the (M,) sizes of their residuals.
-_Sizes = dict[Channel, list[tuple[Array, Array]]]
+@dataclass(frozen=True)
+class Sizes:
+    channel: Channel
+    rows: Array  # (M, A)
+    sizes: Array  # (M,)
 
 
 def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
-    """The model's errors on these samples, channel by channel. No sample is left out."""
+    """The model's errors on these samples, channel by channel. No sample is left out.
+
+    Artefacts may have been moved since the fit, so they are placed anew.
+    """
     if not len(samples):
         raise SampleError("There are no samples to validate on.")
-    sizes: _Sizes = defaultdict(list)
-    _measure(model, samples, np.arange(len(samples)), sizes)
-    return _statistics(sizes)
+    return statistics(measure(model, samples, keep_artefacts=False))
 
 
 def cross_validate(full: Fit, samples: Samples) -> HeldOut | None:
     """Predict each sample from a fit without it. None where too few would be left to fit."""
     cell = full.model.cell
-    samples = full.model.rows(samples)
     folds = assign_folds(samples)
-    sizes: dict[str, _Sizes] = defaultdict(lambda: defaultdict(list))
-    _measure(Model.exact(cell), samples, np.arange(len(samples)), sizes[NOMINAL])
-
-    starts = {CALIBRATED: full.model}
+    try:
+        sizes = {CALIBRATED: _out_of_fold(full.model, samples, folds)}
+    except CalibError:
+        return None
+    # A model that is far off may not even place the artefacts. Its figure is then left out.
     free_roles = {parameter.role for parameter in full.model.parameters if parameter.free}
     if Role.FRAME in free_roles and free_roles & {Role.GEOMETRY, Role.JOINT_TERM}:
-        mounting = fit(replace(cell, only_base_and_tool=True), samples)
-        starts = {BASE_AND_TOOL: mounting.model, **starts}
-    try:
-        for stage, start in starts.items():
-            for fold in np.unique(folds):
-                model = fit(start.cell, samples[folds != fold], start=start).model
-                rows = np.flatnonzero(folds == fold)
-                _measure(model, samples[rows], rows, sizes[stage])
-    except (SampleError, UnreachableError):
-        return None
+        with suppress(CalibError):
+            mounting = fit(replace(cell, only_base_and_tool=True), samples).model
+            sizes = {BASE_AND_TOOL: _out_of_fold(mounting, samples, folds), **sizes}
+    with suppress(CalibError):
+        sizes = {NOMINAL: measure(Model.exact(cell), samples), **sizes}
     outliers = [outlier.row for outlier in full.outliers]
     return HeldOut(
         folds=len(np.unique(folds)),
-        errors={stage: _statistics(each) for stage, each in sizes.items()},
+        errors={stage: statistics(each) for stage, each in sizes.items()},
         errors_without_outliers={
-            stage: _statistics(each, without=outliers) for stage, each in sizes.items()
+            stage: statistics(each, without=outliers) for stage, each in sizes.items()
         },
     )
 
 
-def _measure(model: Model, samples: Samples, rows: Array, sizes: _Sizes) -> None:
-    problem = Problem(model.cell, samples)
-    model.poses(samples)  # names the rows that cannot be reached
-    for channel, observed, residuals in zip(
-        problem.channels, problem.channel_rows, problem.residuals(model.values), strict=True
-    ):
-        sizes[channel].append((rows[observed], np.linalg.norm(residuals, axis=1)))
+def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> list[Sizes]:
+    """The residuals' sizes, with the robot as the model has it.
 
-
-def _statistics(sizes: _Sizes, without: Collection[int] = ()) -> tuple[Errors, ...]:
-    found = []
-    for channel, parts in sizes.items():
-        kept = np.concatenate(
-            [size[~np.isin(rows, list(without)).any(axis=1)] for rows, size in parts]
+    Artefacts that the model does not place are fitted to these samples. The sizes are then raised
+    by the share of the equations that this uses up.
+    """
+    lasting = (Role.FRAME, Role.GEOMETRY, Role.JOINT_TERM) + (Role.ARTEFACT,) * keep_artefacts
+    pairs = zip(model.parameters, model.values, strict=True)
+    problem = Problem(model.cell, samples, {p.name: v for p, v in pairs if p.role in lasting})
+    with named_breakdown():
+        values = with_artefacts(problem, model.robot_values)
+        residuals, used = problem.residuals(values), np.zeros(len(problem.channels))
+        if not all(np.isfinite(each).all() for each in residuals):
+            model.poses(samples)  # names the rows that cannot be reached
+        if problem.free.any():
+            solution = Solver(problem).solve(values)
+            residuals = solution.residuals
+            used = solution.linearisation.explained(solution.posterior, solution.scales.noise)
+    return [
+        Sizes(
+            channel, rows, np.linalg.norm(each, axis=1) / np.sqrt(max(1 - spent / each.size, 0.01))
         )
+        for channel, rows, each, spent in zip(
+            problem.channels, problem.channel_rows, residuals, used, strict=True
+        )
+        if rows.size
+    ]
+
+
+def _out_of_fold(start: Model, samples: Samples, folds: Array) -> list[Sizes]:
+    found = []
+    for fold in np.unique(folds):
+        model = fit(start.cell, samples[folds != fold], start=start).model
+        rows = np.flatnonzero(folds == fold)
+        found += [replace(each, rows=rows[each.rows]) for each in measure(model, samples[rows])]
+    order = [measurement.name for measurement in start.cell.measurements]
+    return sorted(found, key=lambda each: order.index(each.channel.measurement))
+
+
+def statistics(sizes: Sequence[Sizes], without: Sequence[int] = ()) -> tuple[Errors, ...]:
+    """Channel by channel, leaving out the rows in `without`."""
+    found = []
+    for channel in dict.fromkeys(each.channel for each in sizes):
+        own = [each for each in sizes if each.channel == channel]
+        kept = np.concatenate([e.sizes[~np.isin(e.rows, without).any(axis=1)] for e in own])
         if len(kept):
-            rms, mean, most = (
-                float(np.sqrt(np.mean(kept**2))),
-                float(kept.mean()),
-                float(kept.max()),
-            )
+            figures = map(float, (np.sqrt(np.mean(kept**2)), kept.mean(), kept.max()))
             found.append(
-                Errors(
-                    channel.measurement, channel.quantity, channel.unit, len(kept), rms, mean, most
-                )
+                Errors(channel.measurement, channel.quantity, channel.unit, len(kept), *figures)
             )
     return tuple(found)

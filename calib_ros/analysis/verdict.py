@@ -7,18 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib_ros.analysis.identifiability import Identifiability
+from calib_ros.analysis.missing_motion import missing_motion
+from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, HeldOut
 from calib_ros.errors import listing, row_listing
 from calib_ros.estimation.fit import Fit
-from calib_ros.parameters import Role
+from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 from calib_ros.units import shown
 
 _WORSE = 1.01  # times the held-out error of base and tool alone
 _UNEXPLAINED = 0.05  # of the tool's motion
 _UNEXPLAINED_ANGLE = np.radians(5)
+_MOSTLY_OUTLIERS = 0.4
+_DEGENERATE = 3.0  # times the error of an uncalibrated robot, or of the held-out samples
+_LOCAL = 5.0  # times the uncertainty at the samples
 _UNDETERMINED = {"m": 0.05, "rad": 0.1}  # one sigma of the base or the tool
-_BLIND = 30  # times the error at the samples, elsewhere in the workspace
+_FAR_OUTSIDE = 4.0  # tolerances
+_UNLIKE_ITS_DRAWING = 20.0  # typical tolerances
+_ABOVE_STATED = 1.1
 
 
 @dataclass(frozen=True)
@@ -31,30 +39,59 @@ class Verdict:
         return not self.refusals
 
 
-def judge(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Verdict:
-    refusals, warnings = list(_refusals(fit, samples, held_out)), list(_warnings(fit))
+def judge(
+    fit: Fit,
+    samples: Samples,
+    held_out: HeldOut | None,
+    identifiability: Identifiability,
+    uncertainty: Uncertainty,
+) -> Verdict:
+    refusals = list(_failed_checks(fit, samples, held_out))
+    warnings = [*_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
+
+    cell = fit.model.cell
+    here, there, drawing = uncertainty.at_samples, uncertainty.workspace, uncertainty.drawing
+    if not cell.sees_world:
+        here, there = uncertainty.at_samples_relative, uncertainty.workspace_relative
+        drawing = uncertainty.drawing_relative
+    errors = held_out.errors_without_outliers[CALIBRATED] if held_out else ()
+    scatter = max((each.rms for each in errors if each.unit == "m"), default=0.0)
+    is_degenerate = there > _DEGENERATE * max(drawing, scatter, here if cell.sees_world else 0.0)
+    if is_degenerate or identifiability.gaps or there > max(_LOCAL * here, scatter):
+        finding = (
+            f"Away from the samples the tool is uncertain by {shown(there, 'm')}; at them, by "
+            f"{shown(here, 'm')}. {missing_motion(fit.model, samples)}"
+        )
+        if is_degenerate:
+            refusals.append(f"The samples are degenerate. {finding}")
+        else:
+            warnings.append(finding)
     loose = [
         parameter.name
         for parameter, sigma in zip(fit.model.parameters, fit.model.sigmas, strict=True)
         if parameter.role is Role.FRAME and sigma > _UNDETERMINED[parameter.unit]
     ]
     if loose:
-        finding = f"The samples do not determine {listing(loose)}"
-        if _is_blind_elsewhere(fit, samples):
-            refusals.append(f"{finding}. Move every joint, and turn the tool about two axes.")
-        else:
-            warnings.append(f"{finding}. Predictions hold, but do not use these values singly.")
+        warnings.append(f"The samples do not determine {listing(loose)}. Do not use these singly.")
     return Verdict(tuple(refusals), tuple(warnings))
 
 
-def _refusals(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iterator[str]:
+def _failed_checks(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge. Check the units, the joints' signs and the cell file."
+    if len({outlier.row for outlier in fit.outliers}) > _MOSTLY_OUTLIERS * len(samples):
+        yield "Nearly half of the samples disagree with the rest. Check whether something was moved."
     if held_out is None or fit.equations <= fit.rank:
         yield "There are too few samples to check the fit on. Capture more, at varied poses."
         return
     stages = held_out.errors_without_outliers
-    motion = float(np.sqrt(np.var(fit.model.poses(samples)[:, :3, 3], axis=0).sum()))
+    # A pointer that turns about its tip moves, though its tool point does not.
+    robot = fit.model.cell.robot
+    tips = robot.tip_poses(fit.model.robot_values, samples)
+    motion = max(
+        np.linalg.norm(np.std(each[:, :3, 3], axis=0))
+        for each in (tips, tips @ fit.model.tip_from_tool)
+    )
     for errors in stages[CALIBRATED]:
         if errors.rms > (_UNEXPLAINED * motion if errors.unit == "m" else _UNEXPLAINED_ANGLE):
             yield (
@@ -62,7 +99,7 @@ def _refusals(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iterator[
                 f"{errors.quantity} error remain. Check the units (metres, radians), the order "
                 "of the quaternion (x, y, z, w), and the joints' names and signs."
             )
-    if BASE_AND_TOOL in stages:
+    if BASE_AND_TOOL in stages and stages[CALIBRATED]:
         alone, full = stages[BASE_AND_TOOL][0], stages[CALIBRATED][0]
         if full.rms > _WORSE * alone.rms + 1e-9:
             yield (
@@ -72,20 +109,41 @@ def _refusals(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iterator[
             )
 
 
-def _warnings(fit: Fit) -> Iterator[str]:
+def _doubts_of_samples(fit: Fit, samples: Samples) -> Iterator[str]:
     if fit.outliers:
         rows = dict.fromkeys(outlier.row for outlier in fit.outliers)
-        yield f"Outliers, given little or no weight: {row_listing(rows)}."
-    pairs = zip(fit.model.parameters, fit.model.values, strict=True)
-    bounded = [p.name for p, v in pairs if p.free and not p.lower + 1e-12 < v < p.upper - 1e-12]
-    if bounded:
+        yield f"Outliers, given little or no weight: {row_listing(rows, most=40)}."
+    for measurement, own_rows in fit.model.cell.rows_by_measurement(samples):
+        yield from measurement.warnings(samples, own_rows)
+        for quantity in measurement.quantities:
+            channel = measurement.channel(quantity, 1)
+            stated, found = channel.stated_noise, fit.noise.get(channel.name, 0.0)
+            if stated and found > _ABOVE_STATED * stated:
+                yield (
+                    f"The residuals of {channel.name} are at least {shown(found, channel.unit)}, "
+                    f"above the stated noise of {shown(stated, channel.unit)}: the model lacks "
+                    "something, such as a joint term. The uncertainty allows for the larger figure."
+                )
+
+
+def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
+    free = [(p, v) for p, v in zip(fit.model.parameters, fit.model.values, strict=True) if p.free]
+    if bounded := [p.name for p, v in free if not p.lower + 1e-12 < v < p.upper - 1e-12]:
         yield f"On a bound, which the samples push against: {listing(bounded)}."
-
-
-def _is_blind_elsewhere(fit: Fit, samples: Samples) -> bool:
-    model, robot = fit.model, fit.model.cell.robot
-    middle = np.median(model.rows(samples).joints, axis=0)
-    workspace = model.rows(robot.mechanism.random_joints(np.random.default_rng(0), 200, middle))
-    reached = np.isfinite(robot.tool_poses(model.robot_values, workspace)[:, 0, 0])
-    elsewhere = model.predict(workspace[reached]).sigma_position
-    return bool(elsewhere.mean() > _BLIND * model.predict(samples).sigma_position.mean())
+    far = [
+        f"{p.name} by {shown(abs(v - p.nominal), p.unit)}"
+        for p, v in free
+        if not p.is_wide
+        and abs(v - p.nominal) > _FAR_OUTSIDE * fit.tolerances.get(p.family or "", p.sigma)
+    ]
+    if far:
+        yield f"Far outside their tolerance: {listing(far)}. Check the drawing."
+    for family, size in fit.tolerances.items():
+        if (
+            family not in fit.model.cell.tolerances
+            and size > _UNLIKE_ITS_DRAWING * TYPICAL_TOLERANCES[family]
+        ):
+            yield (
+                f"The errors of {family} are about {shown(size, FAMILY_UNITS[family])}, far more "
+                "than is usual. Check the cell file against the robot."
+            )

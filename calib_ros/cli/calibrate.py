@@ -5,10 +5,11 @@ from argparse import Namespace
 from calib_ros.analysis.calibration import calibrate
 from calib_ros.cli import exit_codes
 from calib_ros.errors import FileError
+from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.results import save_calibration
 from calib_ros.formats.sample_table import load_samples
-from calib_ros.report.summary import summary
+from calib_ros.report.results import save_calibration
+from calib_ros.report.summary import iteration_table, summary
 from calib_ros.samples import concatenate
 
 
@@ -20,7 +21,11 @@ def run(options: Namespace) -> int:
                 f"The result would replace the cell's own {name}. Choose another --out."
             )
     samples = concatenate([load_samples(path, cell) for path in options.samples])
-    calibration = calibrate(cell, samples)
+    calibration = calibrate(
+        cell, samples, start=Model.exact(cell) if options.from_nominal else None
+    )
     written = save_calibration(options.out, calibration)
+    if options.iterations:
+        print(iteration_table(calibration.fit), end="\n\n")
     print(summary(calibration), "", "Written", *(f"  {path}" for path in written), sep="\n")
     return exit_codes.DONE if calibration.verdict.fit_to_apply else exit_codes.NOT_FIT_TO_APPLY

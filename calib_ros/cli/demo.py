@@ -13,8 +13,6 @@ from calib_ros.isolation import isolated_environment
 def run(options: Namespace) -> int:
     if options.out is not None and (options.out / "samples.csv").exists():
         raise FileError(f"{options.out} holds samples already. Choose another --out.")
-    if not 0 <= options.seed < 2**63:
-        raise CalibError(f"--seed must be from 0 to 2^63, but is {options.seed}.")
     os.environ.update(isolated_environment())
     try:
         from calib_ros.nodes.demo import run_demo

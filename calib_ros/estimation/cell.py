@@ -16,6 +16,8 @@ from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import Parameter, Role
 from calib_ros.samples import Samples
 
+_OF_MEASUREMENTS = (Role.ARTEFACT, Role.CONTACT)
+
 
 @dataclass(frozen=True)
 class ParameterRule:
@@ -54,16 +56,21 @@ class Cell:
     identify: tuple[str, ...] = ("*",)
     rules: tuple[ParameterRule, ...] = ()
     only_base_and_tool: bool = False
+    robust: bool = True
     document: Mapping[str, Any] = field(default_factory=dict)
     urdf_files: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def joint_names(self) -> tuple[str, ...]:
-        return self.robot.mechanism.joint_names
+        return self.robot.mechanism.joints.names
 
     @property
     def sees_world(self) -> bool:
         return any(measurement.sees_world for measurement in self.measurements)
+
+    @property
+    def sees_tool_point(self) -> bool:
+        return any(measurement.sees_tool_point for measurement in self.measurements)
 
     @property
     def sees_orientation(self) -> bool:
@@ -94,17 +101,19 @@ class Cell:
             parameter = replace(parameter, sigma=self.tolerances[parameter.family], family=None)
         if not self._is_identified(parameter):
             parameter = replace(parameter, free=False)
-        for rule in self.rules:
+        for rule in self.rules if parameter.role not in _OF_MEASUREMENTS else ():
             parameter = rule.applied_to(parameter)
         return parameter
 
     def _is_identified(self, parameter: Parameter) -> bool:
-        if parameter.role is Role.ARTEFACT:
+        if parameter.role in _OF_MEASUREMENTS:
             return True
         if parameter.role is Role.FRAME:
             if parameter.name.startswith("base.") and not self.sees_world:
                 return False
             if parameter.name.startswith("tool.r") and not self.sees_orientation:
+                return False
+            if parameter.name.startswith("tool.") and not self.sees_tool_point:
                 return False
         elif self.only_base_and_tool:
             return False

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from calib_ros.arrays import Array
 from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
+from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import Solution, Solver
-from calib_ros.estimation.start import require_solvable, starting_values
-from calib_ros.parameters import TYPICAL_TOLERANCES
+from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
+from calib_ros.mechanisms.robot import require_reached
+from calib_ros.parameters import TYPICAL_TOLERANCES, nominal_values
 from calib_ros.samples import Samples
 
 
@@ -35,7 +39,14 @@ class Fit:
     equations: int
     rank: int  # how many combinations of parameters the samples see
     converged: bool
-    iterations: int
+    history: Mapping[str, Sequence[float]]  # by channel: the RMS before each update, and at the end
+
+    # (rows, free parameters): the root of the samples' information, in noise sigmas. Not stored.
+    information_root: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def iterations(self) -> int:
+        return max(map(len, self.history.values()), default=1) - 1
 
 
 def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
@@ -45,21 +56,50 @@ def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
     """
     problem = Problem(cell, samples)
     require_solvable(problem)
+    with named_breakdown():
+        return _summarised(problem, _solve(problem, start))
+
+
+@contextmanager
+def named_breakdown() -> Iterator[None]:
     try:
         with np.errstate(over="raise"):
-            if start is None:
-                values = starting_values(problem)
-            else:
-                known = start.by_name
-                values = np.array(
-                    [known[p.name] if p.free else p.nominal for p in problem.parameters]
-                )
-            return _summarised(problem, Solver(problem).solve(values))
+            yield
     except (np.linalg.LinAlgError, FloatingPointError) as error:
         raise SolveError(
             f"The fit broke down ({error}). Look for absurd values in the samples, and check "
             "that they and the cell file are in metres and radians."
         ) from error
+
+
+def _solve(problem: Problem, start: Model | None) -> Solution:
+    robot = problem.robot_part
+    if start is not None:
+        nominal = nominal_values(problem.parameters[robot])
+        values = with_artefacts(problem, np.where(problem.free[robot], start.robot_values, nominal))
+        require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
+    else:
+        values = with_artefacts(problem, start_frames(problem))
+        if not problem.cell.sees_world and any(
+            p.free and p.is_wide for p in problem.parameters[robot]
+        ):
+            # No closed form finds the tool here. Far from it, the geometry would take the blame.
+            mounting = Problem(replace(problem.cell, only_base_and_tool=True), problem.samples)
+            values = with_artefacts(problem, Solver(mounting).solve(values).values[robot])
+    if problem.lacks_length:
+        problem.size_gauge = SizeGauge(problem.cell.robot, values)
+    solution = Solver(problem).solve(values)
+    if len(values) > robot.stop:
+        # A ball can start on the wrong side of its patch while the geometry is still far off.
+        again = with_artefacts(problem, solution.values[robot])
+        if _squares(problem.residuals(again)) < 0.9 * _squares(solution.residuals):
+            other = Solver(problem).solve(again)
+            return min(solution, other, key=lambda each: _squares(each.residuals))
+    return solution
+
+
+def _squares(residuals: Sequence[Array]) -> float:
+    return sum(float(np.sum(each**2)) for each in residuals)
 
 
 def _summarised(problem: Problem, solution: Solution) -> Fit:
@@ -73,17 +113,28 @@ def _summarised(problem: Problem, solution: Solution) -> Fit:
         for family, factor in zip(scales.families, scales.factors, strict=True)
     }
     seen = np.vstack([channel.factor for channel in solution.linearisation.channels])
+    unmodelled = (_excess(problem, scales.noise, "m"), _excess(problem, scales.noise, "rad"))
+    whitened = zip(solution.linearisation.channels, scales.noise, strict=True)
     strengths = np.linalg.svd(seen, compute_uv=False)
     return Fit(
-        model=Model(problem.cell, problem.parameters, solution.values, covariance),
+        model=Model(problem.cell, problem.parameters, solution.values, covariance, unmodelled),
         noise={c.name: float(n) for c, n in zip(problem.channels, scales.noise, strict=True)},
         tolerances={**problem.cell.tolerances, **estimated},
         outliers=_outliers(problem, solution),
-        equations=sum(residuals.size for residuals in solution.residuals),
+        information_root=np.vstack([channel.factor / noise for channel, noise in whitened]),
+        equations=problem.equations,
         rank=int(np.sum(strengths > 1e-6 * strengths.max(initial=0.0))),
         converged=bool(solution.converged),
-        iterations=solution.iterations,
+        history={
+            c.name: [row[i] for row in solution.history] for i, c in enumerate(problem.channels)
+        },
     )
+
+
+def _excess(problem: Problem, noise: Array, unit: str) -> float:
+    pairs = zip(problem.channels, noise.tolist(), strict=True)
+    stated = [(c.stated_noise, level) for c, level in pairs if c.stated_noise and c.unit == unit]
+    return max((max(level**2 - own**2, 0.0) ** 0.5 for own, level in stated), default=0.0)
 
 
 def _outliers(problem: Problem, solution: Solution) -> tuple[Outlier, ...]:

@@ -66,6 +66,11 @@ class Linearisation:
         gain = target @ target - np.sum((information_root @ step - target) ** 2)
         return Posterior(step, covariance_root, float(gain))
 
+    def explained(self, posterior: Posterior, noise: Array) -> Array:
+        """(channels,): how many of each channel's equations the fit uses up."""
+        root = posterior.covariance_root
+        return np.array([np.sum((c.factor @ root) ** 2) for c in self.channels]) / noise**2
+
     def _bounded_step(self, matrix: Array, target: Array) -> Array:
         from scipy.optimize import lsq_linear  # slow to import, and seldom needed
 

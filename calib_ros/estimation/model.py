@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +36,9 @@ class Model:
     parameters: tuple[Parameter, ...]  # the robot's, then the artefacts'
     values: Array  # (P,)
     covariance: Array  # (P, P); zero for a fixed parameter
+    # One sigma on each axis, in metres and radians, of what the residuals hold beyond the stated
+    # noise. It is the robot's own error, which no parameter takes up, and every prediction has it.
+    unmodelled: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def exact(cls, cell: Cell, values: Array | None = None) -> Model:
@@ -63,9 +67,26 @@ class Model:
     def tip_from_tool(self) -> Array:
         return self.cell.robot.tip_from_tool(self.values)
 
+    def workspace(self, count: int, near: Samples | None = None) -> Samples:
+        """About `count` reachable poses all over the workspace, the same at every call."""
+        middle = (
+            np.median(self.rows(near).joints, axis=0) if near is not None and len(near) else None
+        )
+        robot = self.cell.robot
+        rows = self.rows(robot.mechanism.random_joints(np.random.default_rng(0), count, middle))
+        return rows[np.isfinite(robot.tip_poses(self.robot_values, rows)[:, 0, 0])]
+
     def urdf(self) -> str:
         robot = self.cell.robot
         return robot.mechanism.urdf(self.values[robot.geometry])
+
+    def prior(self, tolerances: Mapping[str, float]) -> Model:
+        """These values with the uncertainty of the drawing, and a known base and tool."""
+        sigmas = [
+            tolerances.get(p.family or "", p.sigma) if p.free and not p.is_wide else 0.0
+            for p in self.parameters
+        ]
+        return replace(self, covariance=np.diag(np.square(sigmas)), unmodelled=(0.0, 0.0))
 
     def poses(self, joints: Samples | Array) -> Array:
         """(N, 4, 4) `world_from_tool`. Raises `UnreachableError`, which names the rows."""
@@ -80,7 +101,9 @@ class Model:
             part = slice(start, start + _CHUNK)
             poses[part], jacobian = self.cell.robot.linearise(values, samples[part])
             spreads[part] = transforms.times(jacobian, covariance) @ jacobian.transpose(0, 2, 1)
-        return Prediction(require_reached(poses), spreads)
+        return Prediction(
+            require_reached(poses), spreads + np.diag(np.repeat(self.unmodelled, 3) ** 2)
+        )
 
     def rows(self, joints: Samples | Array) -> Samples:
         if isinstance(joints, Samples):

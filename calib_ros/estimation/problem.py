@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.linear import Reduced
+from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements.measurement import Channel, Observations, Residuals
+from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
 # Observations per pass: the Jacobian's memory does not grow with the samples, and stays in cache.
@@ -41,9 +43,14 @@ class _Chunk:
 
 
 class Problem:
-    """`values` is (P,): the robot's parameters, then the artefacts'."""
+    """`values` is (P,): the robot's parameters, then the artefacts'.
 
-    def __init__(self, cell: Cell, samples: Samples) -> None:
+    Parameters named in `held` are fixed at those values.
+    """
+
+    def __init__(
+        self, cell: Cell, samples: Samples, held: Mapping[str, float] | None = None
+    ) -> None:
         self.cell, self.samples = cell, samples.ordered_as(cell.joint_names)
         self.observations = [
             observations
@@ -51,7 +58,11 @@ class Problem:
             for observations in measurement.observations(self.samples, rows)
         ]
         artefacts = {p.name: p for each in self.observations for p in each.artefacts}
-        self.parameters = cell.parameters(artefacts.values())
+        self.parameters = tuple(
+            replace(p, nominal=held[p.name], free=False) if held and p.name in held else p
+            for p in cell.parameters(artefacts.values())
+        )
+        self.size_gauge: SizeGauge | None = None
         self.free = np.array([parameter.free for parameter in self.parameters])
         self.robot_part = slice(len(cell.robot.parameters))
         self.channels: list[Channel] = []
@@ -59,6 +70,22 @@ class Problem:
         self._chunks: list[_Chunk] = []
         for observations in self.observations:
             self._add(observations)
+
+    @property
+    def equations(self) -> int:
+        return sum(c.size * len(r) for c, r in zip(self.channels, self.channel_rows, strict=True))
+
+    @property
+    def lacks_length(self) -> bool:
+        """Whether a robot that is smaller all over would explain the samples just as well."""
+        free = [parameter for parameter in self.parameters if parameter.free]
+        joints, names = self.cell.robot.mechanism.joints, {parameter.name for parameter in free}
+        rulers = [n for n, slides in zip(joints.names, joints.slides, strict=True) if slides]
+        return (
+            any(parameter.role is Role.GEOMETRY for parameter in free)
+            and not any(observations.gives_length for observations in self.observations)
+            and all(f"{name}.gain" in names for name in rulers)
+        )
 
     def residuals(self, values: Array) -> list[Array]:
         """For each channel, (M, size); NaN where a pose cannot be reached."""
@@ -68,7 +95,11 @@ class Problem:
             residuals = chunk.compare(poses, values).values
             for channel, components in chunk.channels():
                 parts[channel].append(residuals[:, components])
-        return [np.concatenate(part) for part in parts]
+        size = 1.0 if self.size_gauge is None else self.size_gauge.size(values)[0]
+        return [
+            np.concatenate(part) / (size if channel.unit == "m" else 1.0)
+            for channel, part in zip(self.channels, parts, strict=True)
+        ]
 
     def jacobians(self, values: Array) -> Iterator[tuple[int, slice, Array, Array]]:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
@@ -84,7 +115,10 @@ class Problem:
                 columns = chunk.artefact_columns[:, None, :]
                 np.put_along_axis(jacobian, columns, residuals.d_artefacts, axis=2)
             for channel, own in chunk.channels():
-                yield channel, chunk.part, residuals.values[:, own], jacobian[:, own]
+                errors, slopes = residuals.values[:, own], jacobian[:, own]
+                if self.size_gauge is not None and self.channels[channel].unit == "m":
+                    errors, slopes = self.size_gauge.divide(values, errors, slopes)
+                yield channel, chunk.part, errors, slopes
 
     def linearise(self, values: Array, weights: Sequence[Array]) -> list[Reduced]:
         """For each channel, its weighted squares as a function of the free parameters."""

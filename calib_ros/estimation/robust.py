@@ -27,6 +27,11 @@ class Loss:
     squared_cutoffs: Array  # (channels,)
 
     @classmethod
+    def plain(cls, channels: int) -> Loss:
+        """Squares throughout."""
+        return cls(np.full(channels, 1e100))
+
+    @classmethod
     def suited_to(cls, residuals: Sequence[Array], noise: Array) -> Loss:
         # Far from the solution, or with the noise understated, most residuals exceed the noise.
         sigmas = np.maximum(noise, scatter(residuals))

@@ -29,7 +29,7 @@ _MOST_ROUNDS = 30
 @dataclass(frozen=True, eq=False)
 class Scales:
     noise: Array  # (channels,): one sigma of a residual component
-    noise_is_stated: Array  # (channels,)
+    stated_noise: Array  # (channels,); zero where the user gave none
     typical_noise: Array  # (channels,)
     families: tuple[str, ...]
     factors: Array  # (families,), on the typical tolerances
@@ -46,7 +46,7 @@ class Scales:
         members = np.array([[p.family == family for p in free] for family in families], dtype=float)
         return cls(
             noise=np.where(stated > 0, stated, np.maximum(scatter, _LEAST_NOISE)),
-            noise_is_stated=stated > 0,
+            stated_noise=stated,
             typical_noise=np.array([_TYPICAL_NOISE[channel.unit] for channel in channels]),
             families=families,
             factors=np.ones(len(families)),
@@ -80,20 +80,25 @@ class Scales:
         self, linearisation: Linearisation, posterior: Posterior, least_noise: Array
     ) -> Scales:
         channels, root = linearisation.channels, posterior.covariance_root
-        explained = np.array([np.sum((c.factor @ root) ** 2) for c in channels]) / self.noise**2
-        noise = self.noise * _correction(
-            squares=np.array([c.squares(posterior.step) for c in channels]) / self.noise**2,
-            freedom=np.array([c.count for c in channels]) - explained,
+        explained = linearisation.explained(posterior, self.noise)
+        squares = np.array([c.squares(posterior.step) for c in channels])
+        freedom = np.maximum(np.array([c.count for c in channels]) - explained, 1e-9)
+        estimated = self.noise * _correction(
+            squares=squares / self.noise**2,
+            freedom=freedom,
             pull=np.log(self.typical_noise / self.noise) / _NOISE_LOG_SIGMA**2,
         )
+        # A stated noise holds until the residuals clearly refute it. Keeping it then would make
+        # the result look surer than it is.
+        at_least = np.sqrt(squares / (freedom + 3 * np.sqrt(2 * freedom) + 9))
+        noise = np.where(self.stated_noise > 0, np.maximum(self.stated_noise, at_least), estimated)
         sigmas = self.sigmas
         factors = self.factors * _correction(
             squares=self.members @ ((linearisation.deviations + posterior.step) / sigmas) ** 2,
             freedom=self.members @ (1 - np.sum(root**2, axis=1) / sigmas**2),
             pull=-np.log(self.factors) / _TOLERANCE_LOG_SIGMA**2,
         )
-        noise = np.where(self.noise_is_stated, self.noise, np.maximum(noise, least_noise))
-        return replace(self, noise=noise, factors=factors)
+        return replace(self, noise=np.maximum(noise, least_noise), factors=factors)
 
 
 def _correction(squares: Array, freedom: Array, pull: Array) -> Array:

@@ -30,7 +30,7 @@ class Solution:
     linearisation: Linearisation
     posterior: Posterior
     converged: bool
-    iterations: int
+    history: list[list[float]]  # each channel's RMS before each update, and at the end
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +43,26 @@ class Solver:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._free = [parameter for parameter in problem.parameters if parameter.free]
-        self._nominal = nominal_values(self._free)
         self._lower = np.array([parameter.lower for parameter in self._free])
         self._upper = np.array([parameter.upper for parameter in self._free])
 
     def solve(self, start: Array) -> Solution:
         """From (P,) values at which every pose can be reached."""
+        # An unknown rotation has no nominal value worth a pull: that would only lead the fit on
+        # long detours where the samples leave the rotation free.
+        is_open = [parameter.is_wide and parameter.unit == "rad" for parameter in self._free]
+        self._nominal = np.where(is_open, start[self._problem.free], nominal_values(self._free))
         point = self._moved(start, np.zeros(len(self._free)))
         scales = Scales.initial(self._problem.channels, self._free, scatter(point.residuals))
-        converged, iterations = False, 0
-        while iterations < _MOST_ITERATIONS:
-            iterations += 1
-            loss = Loss.suited_to(point.residuals, scales.noise)
+        converged, history = False, []
+        for _ in range(_MOST_ITERATIONS):
+            history.append(_rms(point))
+            loss = Loss.plain(len(scales.noise))
+            if self._problem.cell.robust:
+                loss = Loss.suited_to(point.residuals, scales.noise)
             linearisation = self._linearise(point, loss)
             scales, posterior = scales.refined(linearisation)
-            # With the noise understated, chi-square and its rounding errors grow alike.
-            unit = max(1.0, float(np.max(scatter(point.residuals) / scales.noise)) ** 2)
-            if posterior.gain < _CONVERGED * unit:
+            if posterior.gain < _CONVERGED:
                 last = self._moved(point.values, posterior.step)
                 if np.isfinite(self._cost(last, loss, scales)):
                     point = last
@@ -67,7 +70,7 @@ class Solver:
                 break
             better = self._descend(point, loss, scales, linearisation, posterior)
             if better is None:
-                converged = posterior.gain < _STALLED * unit
+                converged = posterior.gain < _STALLED
                 break
             point = better
         return Solution(
@@ -78,7 +81,7 @@ class Solver:
             linearisation=linearisation,
             posterior=posterior,
             converged=converged,
-            iterations=iterations,
+            history=[*history, _rms(point)],
         )
 
     def _descend(
@@ -128,3 +131,7 @@ class Solver:
     def _cost(self, point: _Point, loss: Loss, scales: Scales) -> float:
         deviations = (point.values[self._problem.free] - self._nominal) / scales.sigmas
         return loss.cost(point.residuals, scales.noise) + float(deviations @ deviations)
+
+
+def _rms(point: _Point) -> list[float]:
+    return [float(np.linalg.norm(each) / np.sqrt(len(each))) for each in point.residuals]

@@ -5,7 +5,8 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError, SampleError, listing
 from calib_ros.estimation.problem import Problem
-from calib_ros.geometry.base_and_tool import find_base_and_tool
+from calib_ros.geometry import transforms
+from calib_ros.geometry.base_and_tool import base_from_known_poses, find_base_and_tool
 from calib_ros.mechanisms.robot import BASE, TOOL, require_reached
 from calib_ros.parameters import Role, nominal_values
 
@@ -22,36 +23,51 @@ def require_solvable(problem: Problem) -> None:
             "Keep those of one frame."
         )
     # Priors can stand in for missing data on the geometry, but not on these.
-    unknowns = sum(p.free and p.role in (Role.FRAME, Role.ARTEFACT) for p in problem.parameters)
-    poses = len(np.unique(problem.samples.joints, axis=0))
-    equations = sum(
-        channel.size * len(rows)
-        for channel, rows in zip(problem.channels, problem.channel_rows, strict=True)
-    )
-    per_pose = equations / len(problem.samples)
+    unknowns = sum(p.free and p.is_wide and p.role is not Role.GEOMETRY for p in problem.parameters)
+    poses = len({row.tobytes() for row in problem.samples.joints})
+    per_pose = problem.equations / len(problem.samples)
     if poses * per_pose <= unknowns:
+        what = "the base and the tool" if problem.cell.sees_world else "the tool and the artefacts"
         raise SampleError(
-            f"Too few samples: {poses} distinct pose(s) cannot even fix the base and the tool, "
-            f"which takes {int(unknowns / per_pose) + 1}. Capture more: about "
-            f"{int(3 * problem.free.sum() / per_pose)} varied poses suit this cell."
+            f"Too few samples: {poses} distinct pose(s) cannot even fix {what}. Capture more: "
+            f"about {int(3 * problem.free.sum() / per_pose)} varied poses suit this cell."
         )
 
 
-def starting_values(problem: Problem) -> Array:
-    """(P,): the nominal geometry, with base and tool from the closed form."""
-    cell, robot = problem.cell, problem.cell.robot
-    nominal = nominal_values(problem.parameters)
-    tips = require_reached(robot.tip_poses(nominal[problem.robot_part], problem.samples))
-    sightings = [
-        seen
-        for measurement, rows in cell.rows_by_measurement(problem.samples)
-        if (seen := measurement.sightings(problem.samples, rows)) is not None
-    ]
-    values = nominal.copy()
-    if sightings:
+def start_frames(problem: Problem) -> Array:
+    """The robot's values: the nominal geometry, with base and tool from closed forms."""
+    robot, samples = problem.cell.robot, problem.samples
+    parameters = problem.parameters[problem.robot_part]
+    nominal = nominal_values(parameters)
+    unknown = np.array([p.free and p.is_wide for p in parameters])
+    tips = require_reached(robot.tip_poses(nominal, samples))
+    measured = problem.cell.rows_by_measurement(samples)
+    sightings = [seen for m, rows in measured if (seen := m.sightings(samples, rows)) is not None]
+    base, tool = robot.base.nominal, robot.tool.nominal
+    if not sightings:
+        offsets = (m.tool_offset(samples, rows, base @ tips[rows] @ tool) for m, rows in measured)
+        if (offset := next((each for each in offsets if each is not None), None)) is not None:
+            tool = tool @ transforms.from_parts(np.eye(3), offset)
+    elif unknown[BASE][3:].all():
         best = max(sightings, key=lambda s: len(s.rows) * (1 if s.orientations is None else 3))
-        base, tool = find_base_and_tool(
-            tips[best.rows], best.positions, best.orientations, robot.tool.nominal
-        )
-        values[BASE], values[TOOL] = robot.base.values(base), robot.tool.values(tool)
-    return np.where(problem.free, values, nominal)
+        if best.orientations is not None and not unknown[TOOL].any():
+            seen_poses = transforms.from_parts(best.orientations, best.positions)
+            base = base_from_known_poses(tips[best.rows] @ tool, seen_poses)
+        else:
+            base, tool = find_base_and_tool(
+                tips[best.rows], best.positions, best.orientations, tool
+            )
+    values = nominal.copy()
+    values[BASE], values[TOOL] = robot.base.values(base), robot.tool.values(tool)
+    return np.where(unknown, values, nominal)
+
+
+def with_artefacts(problem: Problem, robot_values: Array) -> Array:
+    """(P,): the robot's values, then first values of the artefacts at the poses that they give."""
+    artefacts = problem.parameters[problem.robot_part.stop :]
+    known = {parameter.name: parameter.nominal for parameter in artefacts if not parameter.free}
+    if len(known) < len(artefacts):
+        poses = require_reached(problem.cell.robot.tool_poses(robot_values, problem.samples))
+        for observations in problem.observations:
+            known = observations.start(poses[observations.rows], known) | known
+    return np.concatenate([robot_values, [known[parameter.name] for parameter in artefacts]])

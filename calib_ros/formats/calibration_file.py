@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.identifiability import Dependency, Identifiability
+from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import Errors, HeldOut
 from calib_ros.analysis.verdict import Verdict
 from calib_ros.arrays import Array
@@ -65,9 +67,11 @@ def format_calibration(calibration: Calibration) -> str:
         "base": frame_entry(model.world_from_base),
         "tool": frame_entry(model.tip_from_tool),
         "held_out": calibration.held_out and asdict(calibration.held_out),
+        "uncertainty": calibration.uncertainty and asdict(calibration.uncertainty),
+        "identifiability": calibration.identifiability and asdict(calibration.identifiability),
         "fit": {
             "converged": fit.converged,
-            "iterations": fit.iterations,
+            "history": dict(fit.history),
             "equations": fit.equations,
             "rank": fit.rank,
             "noise": dict(fit.noise),
@@ -79,6 +83,7 @@ def format_calibration(calibration: Calibration) -> str:
             for each in zip(model.parameters, model.values, model.sigmas, strict=True)
         ],
         "covariance": model.covariance.tolist(),
+        "unmodelled": model.unmodelled,
         "cell": model.cell.document,
         "urdf_files": model.cell.urdf_files,
         "samples": {
@@ -137,6 +142,9 @@ def _calibration(document: Mapping[str, Any]) -> Calibration:
         fit=Fit(model=_model(document), **{**facts, "outliers": outliers}),
         samples=Samples(joint_names, joints, table["columns"], table["labels"]),
         held_out=document["held_out"] and _held_out(document["held_out"]),
+        identifiability=document["identifiability"]
+        and _identifiability(document["identifiability"]),
+        uncertainty=document["uncertainty"] and Uncertainty(**document["uncertainty"]),
         verdict=Verdict(tuple(verdict["refusals"]), tuple(verdict["warnings"])),
     )
 
@@ -151,7 +159,13 @@ def _model(document: Mapping[str, Any]) -> Model:
         raise ValueError("its parameters are not those of its cell")
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise ValueError("a value is not finite")
-    return Model(cell, parameters, values, covariance)
+    position, rotation = map(float, document["unmodelled"])
+    return Model(cell, parameters, values, covariance, (position, rotation))
+
+
+def _identifiability(entry: Mapping[str, Any]) -> Identifiability:
+    dependencies = tuple(Dependency(**each) for each in entry["dependencies"])
+    return Identifiability(**{**entry, "dependencies": dependencies})
 
 
 def _held_out(entry: Mapping[str, Any]) -> HeldOut:

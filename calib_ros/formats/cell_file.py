@@ -24,7 +24,7 @@ from calib_ros.settings import Section, UrdfReader
 VERSION = 1
 _KEYS = (
     *("version", "mechanism", "measurements", "base", "tool"),
-    *("tolerances", "identify", "parameters"),
+    *("tolerances", "identify", "parameters", "loss"),
 )
 
 
@@ -72,6 +72,7 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
         identify=patterns,
         rules=rules,
         only_base_and_tool=only_base_and_tool,
+        robust=settings.choice("loss", ("robust", "squares"), "robust") == "robust",
         document={"version": VERSION, **copy.deepcopy(dict(document))},
         urdf_files=urdf_files,
     )
@@ -82,7 +83,7 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
 def _robot(settings: Section) -> Robot:
     settings.raw("mechanism")
     section = settings.section("mechanism")
-    mechanism = MECHANISMS[section.choice("type", MECHANISMS)].from_settings(section)
+    mechanism = MECHANISMS[section.choice("type", MECHANISMS)](section)
     terms = [JOINT_TERMS[name](mechanism) for name in section.choices("joint_terms", JOINT_TERMS)]
     return Robot(
         mechanism, terms, _frame(settings.section("base")), _frame(settings.section("tool"))

@@ -39,8 +39,9 @@ def parse_samples(text: str, cell: Cell, *, source: str, joints_only: bool = Fal
     if not joints_only:
         names = [*measured_columns(cell), "stamp", *names]
         if len(cell.measurements) == 1:
-            for name in cell.measurements[0].columns:
-                table.require(name)
+            for stream in cell.measurements[0].sources:
+                for name in () if stream.optional else stream.columns:
+                    table.require(name)
     return Samples(
         cell.joint_names,
         np.column_stack(joints),

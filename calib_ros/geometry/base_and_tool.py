@@ -44,6 +44,13 @@ def find_base_and_tool(
     return base, tool
 
 
+def base_from_known_poses(base_from_tool: Array, world_from_tool: Array) -> Array:
+    """(4, 4) `world_from_base` where the tool is known. One pair of (N, 4, 4) poses is enough."""
+    bases = world_from_tool @ transforms.inverse(base_from_tool)
+    typical = np.median(bases, axis=0)
+    return transforms.mean(bases[_is_plausible((bases - typical).reshape(-1, 16))])
+
+
 def _is_plausible(errors: Array) -> Array:
     sizes = np.linalg.norm(errors, axis=1)
     return sizes <= _TRIM_AT_MEDIANS * np.median(sizes) + 1e-9

@@ -73,3 +73,29 @@ def times(matrices: Array, constant: Array) -> Array:
     """`matrices @ constant` as one product, several times faster than NumPy's batched one."""
     product = matrices.reshape(-1, matrices.shape[-1]) @ constant
     return product.reshape(*matrices.shape[:-1], constant.shape[-1])
+
+
+def apply(transforms: Array, points: Array) -> Array:
+    """(..., 4, 4) transforms on (..., m, 3) points."""
+    return points @ rotations.transposed(transforms[..., :3, :3]) + transforms[..., None, :3, 3]
+
+
+def mean(transforms: Array) -> Array:
+    """(N, 4, 4) to (4, 4)."""
+    rotation = rotations.nearest_rotation(transforms[:, :3, :3].sum(axis=0))
+    return from_parts(rotation, transforms[:, :3, 3].mean(axis=0))
+
+
+def point_jacobian(arms: Array) -> Array:
+    """(..., 3, 6): the motion of a point, at (..., 3) from a pose's origin, per `difference`."""
+    shift = np.broadcast_to(np.eye(3), (*arms.shape, 3))
+    return np.concatenate([shift, -rotations.skew(arms)], axis=-1)
+
+
+def swings(poses: Array) -> Array:
+    """(3,): how far each principal direction of (N, 4, 4) poses swings, RMS, largest first.
+
+    The last is zero if they turn about one axis only.
+    """
+    average = poses[:, :3, :3].mean(axis=0)
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(np.eye(3) - average.T @ average)[::-1], 0.0))

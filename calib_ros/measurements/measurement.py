@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.measurements.scene import Scene
 from calib_ros.parameters import Parameter
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
@@ -47,7 +48,8 @@ class Observations:
     """M observations of one form. Each rests on A samples and K artefact parameters.
 
     `compare` takes `world_from_tool` (M, A, 4, 4), the readings (M, R) and the artefacts' values
-    (M, K), for any subset of the observations.
+    (M, K), for any subset of the observations. `start` takes the poses of all of them and the
+    artefact values that are known, by name, and gives first values for the others.
     """
 
     channels: tuple[Channel, ...]
@@ -56,6 +58,8 @@ class Observations:
     readings: Array  # (M, R)
     artefacts: tuple[Parameter, ...] = ()
     artefact_index: Array = field(default_factory=lambda: np.empty((0, 0), dtype=int))  # (M, K)
+    start: Callable[[Array, Mapping[str, float]], dict[str, float]] = lambda poses, known: {}
+    gives_length: bool = True  # whether they would notice a robot that is larger all over
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -70,30 +74,58 @@ class Sightings:
     orientations: Array | None = None  # (M, 3, 3)
 
 
+@dataclass(frozen=True)
+class Source:
+    """A stream that fills some of a sample's columns."""
+
+    topic: str
+    kind: Literal["pose", "position", "markers", "gauge"]
+    columns: tuple[str, ...]
+    optional: bool = False
+
+
 class Measurement(ABC):
     """One kind of reading. `name` is what a sample's `measurement` column holds."""
 
     # The unit of each quantity that has a noise level of its own.
     quantities: ClassVar[Mapping[str, str]]
-    columns: tuple[str, ...]
-    sees_world: bool
-    sees_orientation: bool
+    sources: tuple[Source, ...] = ()
+    # What the fit can find with it: the base, the tool's position, and the tool's rotation.
+    sees_world = False
+    sees_tool_point = True
+    sees_orientation = False
 
     def __init__(self, settings: Section) -> None:
         self.name = settings.text("name", settings.text("type"))
         self._stated_noise = _read_noise(settings, tuple(self.quantities))
+
+    @property
+    def states_noise(self) -> bool:
+        return any(self._stated_noise.values())
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(name for source in self.sources for name in source.columns)
 
     @abstractmethod
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         """What these rows observed. Malformed ones raise `SampleError`."""
 
     @abstractmethod
+    def simulate(self, scene: Scene, count: int) -> Samples:
+        """About `count` samples of the scene's true robot."""
+
     def sightings(self, samples: Samples, rows: Array) -> Sightings | None:
         """Where these rows saw the tool in the world, if they did."""
+        return None
 
-    @abstractmethod
-    def read(self, world_from_tool: Array) -> Array:
-        """(N, len(columns)): what a faultless instrument reads at (N, 4, 4) poses."""
+    def tool_offset(self, samples: Samples, rows: Array, world_from_tool: Array) -> Array | None:
+        """(3,): a first correction of the tool's position, in its own axes, if the rows give one."""
+        return None
+
+    def warnings(self, samples: Samples, rows: Array) -> list[str]:
+        """What is doubtful about the set-up, though it can be fitted."""
+        return []
 
     def channel(self, quantity: str, size: int) -> Channel:
         unit, noise = self.quantities[quantity], self._stated_noise[quantity]
@@ -101,8 +133,9 @@ class Measurement(ABC):
 
 
 def _read_noise(settings: Section, quantities: tuple[str, ...]) -> dict[str, float | None]:
-    if len(quantities) == 1 and "noise" in settings and not isinstance(settings.raw("noise"), dict):
-        return {quantities[0]: settings.positive("noise")}
+    """A bare number is the noise of the first quantity."""
+    if "noise" in settings and not isinstance(settings.raw("noise"), dict):
+        return {**dict.fromkeys(quantities), quantities[0]: settings.size("noise")}
     noise = settings.section("noise")
     noise.allow(*quantities)
     return {quantity: noise.positive(quantity) for quantity in quantities}

@@ -5,28 +5,25 @@ from typing import ClassVar
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, row_listing
 from calib_ros.geometry import rotations, transforms
-from calib_ros.measurements.measurement import (
-    COMMON_KEYS,
-    Measurement,
-    Observations,
-    Residuals,
-    Sightings,
-)
-from calib_ros.samples import POSE_COLUMNS, Samples
+from calib_ros.measurements.bodies import body
+from calib_ros.measurements.measurement import Observations, Residuals, Sightings
+from calib_ros.measurements.scene import Scene
+from calib_ros.measurements.tracked import TRACKED_KEYS, Tracked
+from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
 
-class Pose(Measurement):
+class Pose(Tracked):
+    """With `markers`, each pose is first built from the markers' positions."""
+
     quantities: ClassVar = {"position": "m", "rotation": "rad"}
-    columns = POSE_COLUMNS
-    sees_world = True
     sees_orientation = True
 
     def __init__(self, settings: Section) -> None:
-        settings.allow(*COMMON_KEYS)
-        super().__init__(settings)
+        settings.allow(*TRACKED_KEYS, "markers")
+        self._tool = body("tracker", settings)
+        super().__init__(settings, self._tool.source)
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         channels = (self.channel("position", 3), self.channel("rotation", 3))
@@ -37,18 +34,14 @@ class Pose(Measurement):
         poses = self._measured(samples, rows)
         return Sightings(rows, poses[:, :3, 3], poses[:, :3, :3])
 
-    def read(self, world_from_tool: Array) -> Array:
-        return transforms.to_xyz_quaternion(world_from_tool)
+    def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:
+        return self._tool.read(tracker_from_tool, scene)
+
+    def warnings(self, samples: Samples, rows: Array) -> list[str]:
+        return self._tool.layout_faults(samples, rows) + super().warnings(samples, rows)
 
     def _measured(self, samples: Samples, rows: Array) -> Array:
-        readings = samples.readings(self.columns, rows)
-        not_unit = np.abs(np.linalg.norm(readings[:, 3:], axis=1) - 1) > 0.02
-        if not_unit.any():
-            raise SampleError(
-                f"qx, qy, qz, qw is no unit quaternion in {row_listing(rows[not_unit])}. "
-                "Check those columns, or remove samples where the tracker saw nothing."
-            )
-        return transforms.from_xyz_quaternion(readings)
+        return self.world_from_tracker(samples, rows) @ self._tool.poses(samples, rows)
 
 
 def _compare(poses: Array, readings: Array, artefacts: Array) -> Residuals:

@@ -5,40 +5,37 @@ from typing import ClassVar
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.measurements.measurement import (
-    COMMON_KEYS,
-    Measurement,
-    Observations,
-    Residuals,
-    Sightings,
-)
-from calib_ros.samples import POSITION_COLUMNS, Samples
+from calib_ros.geometry import transforms
+from calib_ros.measurements.measurement import Observations, Residuals, Sightings, Source
+from calib_ros.measurements.scene import Scene
+from calib_ros.measurements.tracked import TRACKED_KEYS, Tracked
+from calib_ros.samples import POSITION_COLUMNS, Samples, named
 from calib_ros.settings import Section
 
 
-class Position(Measurement):
+class Position(Tracked):
     quantities: ClassVar = {"position": "m"}
-    columns = POSITION_COLUMNS
-    sees_world = True
-    sees_orientation = False
 
     def __init__(self, settings: Section) -> None:
-        settings.allow(*COMMON_KEYS)
-        super().__init__(settings)
+        settings.allow(*TRACKED_KEYS)
+        super().__init__(settings, Source("tracker/pose", "position", POSITION_COLUMNS))
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
-        channels = (self.channel("position", 3),)
+        positions = self.sightings(samples, rows).positions
         return [
-            Observations(channels, _compare, rows[:, None], samples.readings(self.columns, rows))
+            Observations((self.channel("position", 3),), compare_points, rows[:, None], positions)
         ]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
-        return Sightings(rows, samples.readings(self.columns, rows))
+        seen = samples.readings(POSITION_COLUMNS, rows)[:, None]
+        return Sightings(rows, transforms.apply(self.world_from_tracker(samples, rows), seen)[:, 0])
 
-    def read(self, world_from_tool: Array) -> Array:
-        return world_from_tool[:, :3, 3]
+    def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:
+        points = tracker_from_tool[:, :3, 3]
+        return named(POSITION_COLUMNS, points + scene.noise(*points.shape))
 
 
-def _compare(poses: Array, readings: Array, artefacts: Array) -> Residuals:
+def compare_points(poses: Array, readings: Array, artefacts: Array) -> Residuals:
+    """The tool point against (M, 3) points."""
     d_poses = np.broadcast_to(np.eye(3, 6), (len(poses), 3, 6))
     return Residuals(poses[:, 0, :3, 3] - readings, d_poses)

@@ -1,8 +1,10 @@
 """Mechanisms turn joint values into poses."""
 
 from calib_ros.mechanisms.cartesian import Cartesian
+from calib_ros.mechanisms.dh import DenavitHartenberg
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.stewart import Stewart
+from calib_ros.mechanisms.three_rps import ThreeRps
 from calib_ros.mechanisms.urdf_chain import UrdfChain
 
 # By the `type` that a cell file gives.
@@ -10,4 +12,6 @@ MECHANISMS: dict[str, type[Mechanism]] = {
     "urdf": UrdfChain,
     "stewart": Stewart,
     "cartesian": Cartesian,
+    "dh": DenavitHartenberg,
+    "3rps": ThreeRps,
 }

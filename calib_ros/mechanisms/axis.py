@@ -28,3 +28,8 @@ class Axis:
         )
         powers = np.stack([np.eye(4), generator, generator @ generator]).reshape(3, 16)
         return (np.column_stack([np.ones_like(travel), first, second]) @ powers).reshape(-1, 4, 4)
+
+
+# Along and about x, y and z.
+SHIFTS = tuple(Axis(direction, slides=True) for direction in np.eye(3))
+TURNS = tuple(Axis(direction, slides=False) for direction in np.eye(3))

@@ -29,12 +29,30 @@ class Gain(JointTerm):
     def __init__(self, mechanism: Mechanism) -> None:
         self.parameters = tuple(
             Parameter(f"{name}.gain", 1.0, "", Role.JOINT_TERM, TYPICAL_TOLERANCES["gain"], "gain")
-            for name in mechanism.joint_names
+            for name in mechanism.joints.names
         )
 
     def basis(self, samples: Samples) -> Array:
         return samples.joints[:, :, None] * np.eye(len(self.parameters))
 
 
+class Backlash(JointTerm):
+    """The joint lags its reading by half the play, against the direction of its last travel.
+
+    Where a sample has no direction, the joint is taken to be in the middle of its play.
+    """
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self._joints, sigma = mechanism.joints, TYPICAL_TOLERANCES["backlash"]
+        self.parameters = tuple(
+            Parameter(f"{name}.backlash", 0.0, unit, Role.JOINT_TERM, sigma, "backlash")
+            for name, unit in zip(self._joints.names, self._joints.units, strict=True)
+        )
+
+    def basis(self, samples: Samples) -> Array:
+        lag = -0.5 * samples.directions() / np.abs(self._joints.scale)
+        return lag[:, :, None] * np.eye(len(self.parameters))
+
+
 # By the name that a cell file's `joint_terms` gives.
-JOINT_TERMS: dict[str, type[JointTerm]] = {"gain": Gain}
+JOINT_TERMS: dict[str, type[JointTerm]] = {"gain": Gain, "backlash": Backlash}

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.errors import CellError
+from calib_ros.mechanisms.joints import Joints
 from calib_ros.parameters import Parameter
 from calib_ros.settings import Section
 
@@ -26,18 +29,25 @@ class Kinematics:
 
 class Mechanism(ABC):
     """Poses for N samples at once. `values` is (P,), in the order of `parameters`, and
-    `joints` is (N, J), in the order of `joint_names`. A pose that cannot be reached is NaN.
+    `joints` is (N, J), in the order of `joints.names`. A pose that cannot be reached is NaN.
     """
 
-    joint_names: tuple[str, ...]
+    joints: Joints
     parameters: tuple[Parameter, ...]
     base_link: str
     tip_link: str
+    closed = False  # whether loops carry the tip, so that no URDF tree can place it
 
-    @classmethod
     @abstractmethod
-    def from_settings(cls, settings: Section) -> Mechanism:
+    def __init__(self, settings: Section) -> None:
         """Build it from the `mechanism` section of a cell file."""
+
+    def name_links(self, settings: Section, tip: str = "platform") -> None:
+        """For a mechanism whose URDF is generated."""
+        self.base_link, self.tip_link = (
+            settings.text("base", "base_link"),
+            settings.text("tip", tip),
+        )
 
     @abstractmethod
     def poses(self, values: Array, joints: Array) -> Array:
@@ -47,7 +57,6 @@ class Mechanism(ABC):
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
         """The poses with their Jacobians."""
 
-    @abstractmethod
     def random_joints(
         self, generator: np.random.Generator, count: int, near: Array | None = None
     ) -> Array:
@@ -55,12 +64,24 @@ class Mechanism(ABC):
 
         A mechanism that does not know its limits centres them on `near`, (J,), if given.
         """
+        return self.joints.random(generator, count)
 
     @abstractmethod
     def urdf(self, values: Array) -> str:
         """The robot description with this geometry."""
 
 
-def uniform_within(limits: Array, generator: np.random.Generator, count: int) -> Array:
-    """(count, J) values between (J, 2) lower and upper limits."""
-    return generator.uniform(limits[:, 0], limits[:, 1], size=(count, len(limits)))
+def keep_drawing(draw: Callable[[int, float], Array], count: int) -> Array:
+    """(count, J) from `draw(number, share)`, which gives those of `number` tries that are usable.
+
+    `share` is how much of its usual range it should cover. It shrinks while too few are usable.
+    """
+    found = draw(2 * count + 8, 1.0)
+    for attempt in range(1, 60):
+        if len(found) >= count:
+            return found[:count]
+        found = np.concatenate([found, draw(2 * count + 8, 0.8**attempt)])
+    raise CellError(
+        "The mechanism has no room to move within its limits and away from singular poses. "
+        "Check `mechanism.joint_limits` and its geometry."
+    )

@@ -8,15 +8,13 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import UnreachableError, row_listing
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.joint_terms import JointTerm
+from calib_ros.mechanisms.joint_terms import Backlash, JointTerm
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.placement import Placement
-from calib_ros.parameters import Parameter, Role, nominal_values
+from calib_ros.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
 from calib_ros.samples import Samples
 
-# So wide that they act only where the samples say nothing, and keep the result finite there.
-_BASE_SIGMAS = {"m": 100.0, "rad": 10.0}
-_TOOL_SIGMAS = {"m": 1.0, "rad": 10.0}
+_TOOL_SIGMAS = {**WIDE_SIGMAS, "m": 1.0}
 
 BASE, TOOL = slice(0, 6), slice(6, 12)
 
@@ -31,7 +29,7 @@ class Robot:
         self.base, self.tool = Placement("base", base), Placement("tool", tool)
         of_terms = [parameter for term in joint_terms for parameter in term.parameters]
         self.parameters = (
-            *_widened(self.base.parameters(), _BASE_SIGMAS),
+            *_widened(self.base.parameters(), WIDE_SIGMAS),
             *_widened(self.tool.parameters(), _TOOL_SIGMAS),
             *mechanism.parameters,
             *of_terms,
@@ -39,6 +37,10 @@ class Robot:
         self.geometry = slice(TOOL.stop, TOOL.stop + len(mechanism.parameters))
         self._terms = slice(self.geometry.stop, len(self.parameters))
         self._nominal_terms = nominal_values(of_terms)
+
+    @property
+    def has_backlash(self) -> bool:
+        return any(isinstance(term, Backlash) for term in self.joint_terms)
 
     def world_from_base(self, values: Array) -> Array:
         return self.base.transform(values[BASE])
@@ -58,11 +60,7 @@ class Robot:
         """`world_from_tool`, and the (N, 6, P) Jacobian of its `transforms.difference`."""
         travel, basis = self._travel(values, samples)
         kinematics = self.mechanism.kinematics(values[self.geometry], travel)
-        poses = self._in_world(values, kinematics.base_from_tip)
-
-        base = self.world_from_base(values)
-        base_seen_from_tool = transforms.from_parts(base[:3, :3], base[:3, 3] - poses[:, :3, 3])
-        from_base = transforms.adjoint(base_seen_from_tool)
+        poses, from_base = self._at_tool(values, kinematics.base_from_tip)
         from_tool = transforms.adjoint(transforms.from_parts(poses[:, :3, :3], np.zeros(3)))
 
         jacobian = np.empty((len(samples), 6, len(self.parameters)))
@@ -72,6 +70,20 @@ class Robot:
         if self.joint_terms:
             jacobian[..., self._terms] = from_base @ kinematics.d_joints @ basis
         return poses, jacobian
+
+    def joint_jacobian(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+        """`world_from_tool`, and its (N, 6, J) Jacobian by the joints' true travel."""
+        kinematics = self.mechanism.kinematics(
+            values[self.geometry], self._travel(values, samples)[0]
+        )
+        poses, from_base = self._at_tool(values, kinematics.base_from_tip)
+        return poses, from_base @ kinematics.d_joints
+
+    def _at_tool(self, values: Array, base_from_tip: Array) -> tuple[Array, Array]:
+        """The tool's poses, and the (N, 6, 6) map from a twist in the base to their change."""
+        poses, base = self._in_world(values, base_from_tip), self.world_from_base(values)
+        base_seen_from_tool = transforms.from_parts(base[:3, :3], base[:3, 3] - poses[:, :3, 3])
+        return poses, transforms.adjoint(base_seen_from_tool)
 
     def _in_world(self, values: Array, base_from_tip: Array) -> Array:
         base_from_tool = transforms.times(base_from_tip, self.tip_from_tool(values))

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, Mechanism
-from calib_ros.parameters import length, nominal_values, point
+from calib_ros.mechanisms.joints import Joints
+from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
+from calib_ros.mechanisms.platform import Platform
+from calib_ros.parameters import Parameter, length, nominal_values, point
 from calib_ros.settings import Section
-from calib_ros.urdf.builder import UrdfBuilder
 
 # Short Newton steps keep to the straight path in leg lengths from home, and so to its assembly.
 # Each is (the longest step in radians or leg lengths, the most steps); the second retries.
@@ -23,37 +25,26 @@ _TYPICAL_TRAVEL = 0.12  # in leg lengths
 _TYPICAL_TILT = 0.25
 
 
-class Stewart(Mechanism):
+class Stewart(Platform):
     """|R platform_point + t - base_point| = leg_length + joint_scale * joint, for each leg.
 
     Each leg has seven parameters: its two joint centres and its length.
     """
 
-    def __init__(
-        self,
-        joint_names: Sequence[str],
-        *,
-        base_points: Array,
-        platform_points: Array,
-        leg_lengths: Array,
-        joint_scale: Array,
-        home: Array,
-        limits: Array | None = None,
-        base_link: str = "base_link",
-        tip_link: str = "platform",
-    ) -> None:
-        self.joint_names, self.base_link, self.tip_link = tuple(joint_names), base_link, tip_link
-        self.parameters = tuple(
-            parameter
-            for leg, name in enumerate(joint_names)
-            for parameter in (
-                *point(f"{name}.base", base_points[leg]),
-                *point(f"{name}.platform", platform_points[leg]),
-                length(f"{name}.length", leg_lengths[leg]),
-            )
+    def __init__(self, settings: Section) -> None:
+        settings.allow(
+            *COMMON_KEYS,
+            *("joints", "base_points", "platform_points", "leg_lengths"),
+            *("joint_scale", "joint_limits", "home", "gauge"),
         )
-        self._scale, self._limits = joint_scale, limits
-        self._home = transforms.from_parts(np.eye(3), home)
+        self.name_links(settings)
+        self._scale = settings.array("joint_scale", (6,), default=1.0)
+        if not self._scale.all():
+            raise settings.error("joint_scale", "holds a zero. Give metres per unit of the joint.")
+        limits = settings.ranges("joint_limits", 6)
+        self.joints = Joints.of(settings.texts("joints", 6), [True] * 6, self._scale, limits)
+        self.parameters = _parameters(settings, self.joints.names)
+        self._home = transforms.from_parts(np.eye(3), settings.array("home", (3,)))
         with np.errstate(invalid="ignore"):
             lengths, slopes = _legs(nominal_values(self.parameters), self._home[None])
         self._size = float(lengths.mean())
@@ -63,28 +54,6 @@ class Stewart(Mechanism):
                 "Check `home`, and that point i of both lists belongs to leg i."
             )
         self._home_determinant = np.linalg.det(slopes[0])
-
-    @classmethod
-    def from_settings(cls, settings: Section) -> Stewart:
-        settings.allow(
-            *COMMON_KEYS,
-            *("joints", "base_points", "platform_points", "leg_lengths"),
-            *("joint_scale", "joint_limits", "home"),
-        )
-        joint_scale = settings.array("joint_scale", (6,), default=1.0)
-        if not joint_scale.all():
-            raise settings.error("joint_scale", "holds a zero. Give metres per unit of the joint.")
-        return cls(
-            settings.texts("joints", 6),
-            base_points=settings.array("base_points", (6, 3)),
-            platform_points=settings.array("platform_points", (6, 3)),
-            leg_lengths=settings.array("leg_lengths", (6,)),
-            joint_scale=joint_scale,
-            home=settings.array("home", (3,)),
-            limits=settings.ranges("joint_limits", 6),
-            base_link=settings.text("base", "base_link"),
-            tip_link=settings.text("tip", "platform"),
-        )
 
     def poses(self, values: Array, joints: Array) -> Array:
         wanted = _split(values)[2] + self._scale * joints
@@ -118,35 +87,25 @@ class Stewart(Mechanism):
         self, generator: np.random.Generator, count: int, near: Array | None = None
     ) -> Array:
         values = nominal_values(self.parameters)
-        middle = near if self._limits is None else self._limits.mean(axis=1)
+        middle = self.joints.limits.mean(axis=1) if self.joints.are_limited else near
         centre = self._home if middle is None else self.poses(values, middle[None])[0]
         reach = np.repeat([_TYPICAL_TRAVEL * self._size, _TYPICAL_TILT], 3)
-        found = np.empty((0, 6))
-        for _ in range(60):
-            poses = transforms.displaced(
-                centre, generator.uniform(-reach, reach, (2 * count + 8, 6))
-            )
-            with np.errstate(invalid="ignore"):
-                usable = self._firmness(_legs(values, poses)[1]) > 0.2
-            joints = self.joints_for(values, poses)
-            if self._limits is not None:
-                usable &= ((joints >= self._limits[:, 0]) & (joints <= self._limits[:, 1])).all(1)
-            found = np.concatenate([found, joints[usable]])
-            if len(found) >= count:
-                return found[:count]
-            reach = reach * 0.8
-        raise CellError(
-            "The platform has no room to move away from singular poses. "
-            "Check `mechanism.joint_limits` and `mechanism.home`."
-        )
 
-    def urdf(self, values: Array) -> str:
-        builder = UrdfBuilder("stewart", self.base_link)
-        builder.add_floating(self.base_link, self.tip_link)
-        for name, on_base, on_platform, _ in zip(self.joint_names, *_split(values), strict=True):
-            builder.add_point(self.base_link, f"{name}_base", on_base)
-            builder.add_point(self.tip_link, f"{name}_platform", on_platform)
-        return builder.text()
+        def draw(number: int, share: float) -> Array:
+            moves = share * generator.uniform(-reach, reach, (number, 6))
+            poses = transforms.displaced(centre if np.isfinite(centre).all() else self._home, moves)
+            joints = self.joints_for(values, poses)
+            return joints[
+                self.joints.allow(joints) & (self._firmness(_legs(values, poses)[1]) > 0.2)
+            ]
+
+        return keep_drawing(draw, count)
+
+    def joint_frames(self, values: Array) -> tuple[Array, Array]:
+        on_base, on_platform, _ = _split(values)
+        return transforms.from_parts(np.eye(3), on_base), transforms.from_parts(
+            np.eye(3), on_platform
+        )
 
     def _assemble(
         self, values: Array, wanted: Array, longest_step: float, most_steps: int
@@ -173,6 +132,30 @@ class Stewart(Mechanism):
     def _firmness(self, slopes: Array) -> Array:
         """(N,): 1 at home, 0 at a singularity, negative beyond it."""
         return np.linalg.det(slopes) / self._home_determinant
+
+
+def _parameters(settings: Section, legs: Sequence[str]) -> tuple[Parameter, ...]:
+    plates = {plate: settings.array(f"{plate}_points", (6, 3)) for plate in ("base", "platform")}
+    fixed = []
+    if settings.choice("gauge", ("none", "first_joints"), "none") == "first_joints":
+        # Each plate's frame hangs on its first three joints, which leaves 30 parameters.
+        for plate, points in plates.items():
+            across = "xy"[int(np.argmin(np.abs(points[1] - points[0])[:2]))]
+            held = zip(legs, ("xyz", across + "z", "z"), strict=False)
+            fixed += [f"{leg}.{plate}.{axis}" for leg, axes in held for axis in axes]
+    lengths = settings.array("leg_lengths", (6,))
+    return tuple(
+        replace(parameter, free=parameter.name not in fixed)
+        for index, leg in enumerate(legs)
+        for parameter in (
+            *(
+                p
+                for plate, points in plates.items()
+                for p in point(f"{leg}.{plate}", points[index])
+            ),
+            length(f"{leg}.length", lengths[index]),
+        )
+    )
 
 
 def _split(values: Array) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,13 @@ from calib_ros.arrays import Array
 from calib_ros.errors import UrdfError
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.axis import Axis
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, Mechanism, uniform_within
+from calib_ros.mechanisms.joints import Joints
+from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, Mechanism
 from calib_ros.mechanisms.placement import Placement
 from calib_ros.parameters import nominal_values
 from calib_ros.settings import Section
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Mimic, Tree
-
-_UNLIMITED_SLIDE = 0.25  # metres each way, for a prismatic joint without limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +35,12 @@ class UrdfChain(Mechanism):
     Fixed joints have none: the next moving joint, or the tool, takes up their errors.
     """
 
-    def __init__(self, text: str, base_link: str, tip_link: str) -> None:
-        self.base_link, self.tip_link, self._text = base_link, tip_link, text
-        tree = Tree.from_text(text)
+    def __init__(self, settings: Section) -> None:
+        settings.allow(*COMMON_KEYS, "file", "xacro_args")
+        self._text = settings.urdf()
+        self.base_link = base_link = settings.text("base")
+        self.tip_link = tip_link = settings.text("tip")
+        tree = Tree.from_text(self._text)
         to_base, to_tip = tree.path(base_link, tip_link)
         fixed = np.eye(4)
         for joint in to_base:
@@ -63,17 +65,8 @@ class UrdfChain(Mechanism):
                 f"No joint moves between '{base_link}' and '{tip_link}'. Choose another `tip`."
             )
         self._fixed_after = fixed
-        self.joint_names = tuple(dict.fromkeys(joint.driver.joint for joint in self._chain))
+        self.joints = sensed_joints(tree, [joint.driver.joint for joint in self._chain])
         self.parameters = tuple(p for joint in self._chain for p in joint.origin.parameters())
-        self._ranges = np.array([_working_range(tree.joints[name]) for name in self.joint_names])
-
-    @classmethod
-    def from_settings(cls, settings: Section) -> UrdfChain:
-        settings.allow(*COMMON_KEYS, "file", "xacro_args")
-        given = settings.section("xacro_args")
-        arguments = {name: _xacro_word(given.raw(name)) for name in given.names()}
-        text = settings.read_urdf(settings.text("file"), arguments)
-        return cls(text, settings.text("base"), settings.text("tip"))
 
     def poses(self, values: Array, joints: Array) -> Array:
         *_, (_, base_from_last) = self._frames(values, joints)
@@ -81,7 +74,7 @@ class UrdfChain(Mechanism):
 
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
         d_parameters = np.empty((len(joints), 6, len(values)))
-        d_joints = np.zeros((len(joints), 6, len(self.joint_names)))
+        d_joints = np.zeros((len(joints), 6, len(self.joints.names)))
         frames = list(self._frames(values, joints))
         for index, (joint, (base_from_origin, _)) in enumerate(
             zip(self._chain, frames, strict=True)
@@ -90,15 +83,10 @@ class UrdfChain(Mechanism):
             local = np.column_stack([joint.origin.twists(values[own]), joint.axis.twist])
             twists = transforms.times(transforms.adjoint(base_from_origin), local)
             d_parameters[:, :, own] = twists[:, :, :6]
-            column = self.joint_names.index(joint.driver.joint)
+            column = self.joints.names.index(joint.driver.joint)
             d_joints[:, :, column] += joint.driver.multiplier * twists[:, :, 6]
         base_from_tip = transforms.times(frames[-1][1], self._fixed_after)
         return Kinematics(base_from_tip, d_parameters, d_joints)
-
-    def random_joints(
-        self, generator: np.random.Generator, count: int, near: Array | None = None
-    ) -> Array:
-        return uniform_within(self._ranges, generator, count)
 
     def urdf(self, values: Array) -> str:
         nominal = nominal_values(self.parameters).reshape(-1, 6)
@@ -114,7 +102,7 @@ class UrdfChain(Mechanism):
         moved = np.broadcast_to(np.eye(4), (len(joints), 4, 4))
         for joint, own in zip(self._chain, values.reshape(-1, 6), strict=True):
             origin = transforms.times(moved, joint.fixed_before @ joint.origin.transform(own))
-            sensed = joints[:, self.joint_names.index(joint.driver.joint)]
+            sensed = joints[:, self.joints.names.index(joint.driver.joint)]
             travel = joint.driver.multiplier * sensed + joint.driver.offset
             moved = origin @ joint.axis.motions(travel)
             yield origin, moved
@@ -132,14 +120,10 @@ def _axis(joint: Joint) -> Axis:
     return Axis(joint.axis / size, slides=joint.type == "prismatic")
 
 
-def _working_range(joint: Joint) -> tuple[float, float]:
-    """The joint's limits, cut to one turn."""
-    if joint.type == "prismatic":
-        return joint.limits or (-_UNLIMITED_SLIDE, _UNLIMITED_SLIDE)
-    lower, upper = joint.limits or (-np.pi, np.pi)
-    middle = (lower + upper) / 2
-    return max(lower, middle - np.pi), min(upper, middle + np.pi)
-
-
-def _xacro_word(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
+def sensed_joints(tree: Tree, names: Iterable[str]) -> Joints:
+    joints = [tree.joints[name] for name in dict.fromkeys(names)]
+    return Joints.of(
+        [joint.name for joint in joints],
+        [joint.type == "prismatic" for joint in joints],
+        limits=np.array([joint.limits or (-np.inf, np.inf) for joint in joints]),
+    )

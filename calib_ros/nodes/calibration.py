@@ -15,8 +15,6 @@ from calib_ros.analysis.calibration import Calibration, calibrate
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
 from calib_ros.errors import CalibError
 from calib_ros.formats.calibration_file import format_calibration
-from calib_ros.formats.calibration_store import CalibrationStore
-from calib_ros.formats.results import format_parameters
 from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
 from calib_ros.nodes.description_setter import DescriptionSetter
@@ -27,6 +25,8 @@ from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.waiting import Waiter
 from calib_ros.options import option
+from calib_ros.report.calibration_store import CalibrationStore
+from calib_ros.report.results import format_parameters
 from calib_ros.report.summary import summary
 from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples
 

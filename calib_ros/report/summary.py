@@ -5,10 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.identifiability import Dependency
+from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL, Errors, HeldOut
 from calib_ros.arrays import Array
+from calib_ros.errors import listing
+from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.fit import Fit
 from calib_ros.geometry import transforms
-from calib_ros.parameters import Role
+from calib_ros.parameters import FAMILY_UNITS, Role
 from calib_ros.units import shown
 
 STAGE_TITLES = {
@@ -16,7 +21,6 @@ STAGE_TITLES = {
     BASE_AND_TOOL: "base and tool alone",
     CALIBRATED: "after: calibrated",
 }
-_FAMILY_UNITS = {"length": "m", "angle": "rad", "gain": ""}
 
 
 def summary(calibration: Calibration) -> str:
@@ -24,8 +28,19 @@ def summary(calibration: Calibration) -> str:
     parts = [_verdict(calibration)]
     if calibration.held_out is not None:
         parts.append(_held_out(calibration.held_out))
-    parts += [_frames(calibration), _facts(calibration)]
+    if calibration.uncertainty is not None:
+        parts.append(_uncertainty(calibration.uncertainty, calibration.model.cell))
+    parts += [frames(calibration), facts(calibration)]
     return "\n\n".join("\n".join(lines) for lines in parts)
+
+
+def iteration_table(fit: Fit) -> str:
+    """The RMS error before each update and after the last: Bai and Teo's RMSPE and RMSOE."""
+    rows = [["updates", *fit.history]] + [
+        [str(number), *(f"{size:.6e}" for size in sizes)]
+        for number, sizes in enumerate(zip(*fit.history.values(), strict=True))
+    ]
+    return "\n".join(["RMS residuals by iteration, in metres and radians", *table(rows)])
 
 
 def error_table(errors: Sequence[Errors]) -> str:
@@ -59,6 +74,10 @@ def _verdict(calibration: Calibration) -> Iterator[str]:
 
 def _held_out(held_out: HeldOut) -> Iterator[str]:
     yield f"Error on held-out samples (RMS, {held_out.folds}-fold cross-validation)"
+    yield from table(held_out_rows(held_out))
+
+
+def held_out_rows(held_out: HeldOut) -> list[list[str]]:
     channels = held_out.errors[CALIBRATED]
 
     def row(name: str, errors: Sequence[Errors]) -> list[str]:
@@ -69,15 +88,40 @@ def _held_out(held_out: HeldOut) -> Iterator[str]:
     rows += [row(STAGE_TITLES[stage], errors) for stage, errors in held_out.errors.items()]
     if (clean := held_out.errors_without_outliers[CALIBRATED]) != channels:
         rows.append(row("after, without the outliers", clean))
-    yield from table(rows)
+    return rows
 
 
-def _frames(calibration: Calibration) -> Iterator[str]:
+def uncertainty_rows(spread: Uncertainty, sees_world: bool) -> list[list[str]]:
+    figures = {
+        "at the samples": (spread.at_samples, spread.at_samples_relative),
+        "over the workspace": (spread.workspace, spread.workspace_relative),
+    }
+    rows = [[name, *(shown(size, "m") for size in sizes)] for name, sizes in figures.items()]
+    return [row[:2] for row in rows] if sees_world else [["", "absolute", "relative"], *rows]
+
+
+def uncertainty_notes(cell: Cell) -> Iterator[str]:
+    if not cell.sees_world:
+        yield "Nothing measures the world: relative is what remains after a rigid alignment."
+    if not any(measurement.states_noise for measurement in cell.measurements):
+        yield "This takes every residual for the instrument's. State its `noise` to test that."
+
+
+def _uncertainty(spread: Uncertainty, cell: Cell) -> Iterator[str]:
+    yield "Predicted error of the tool's position (RMS)"
+    yield from table(uncertainty_rows(spread, cell.sees_world))
+    yield from (f"  {note}" for note in uncertainty_notes(cell))
+
+
+def frames(calibration: Calibration) -> Iterator[str]:
     model = calibration.model
     mechanism = model.cell.robot.mechanism
-    yield f"Base: {mechanism.base_link} in the measuring frame"
+    unseen = "" if model.cell.sees_world else " (nominal: not measured)"
+    yield f"Base: {mechanism.base_link} in the measuring frame{unseen}"
     yield from _frame(model.world_from_base)
     unseen = "" if model.cell.sees_orientation else " (its rotation is nominal: not measured)"
+    if not model.cell.sees_tool_point:
+        unseen = " (nominal: not measured)"
     yield f"Tool: in {mechanism.tip_link}{unseen}"
     yield from _frame(model.tip_from_tool)
 
@@ -88,10 +132,20 @@ def _frame(transform: Array) -> Iterator[str]:
     yield f'  <origin xyz="{_spaced(xyz, 7)}" rpy="{_spaced(rpy, 7)}"/>'
 
 
-def _facts(calibration: Calibration) -> Iterator[str]:
+def facts(calibration: Calibration) -> Iterator[str]:
     fit, model = calibration.fit, calibration.model
     free = [parameter for parameter in model.parameters if parameter.free]
-    yield f"{len(calibration.samples)} samples, {len(free)} parameters."
+    if (seen := calibration.identifiability) is not None:
+        gauges = len(seen.dependencies) - len(seen.gaps)
+        yield (
+            f"{len(calibration.samples)} samples. Rank {seen.rank} of {seen.count} parameters, "
+            f"condition {seen.condition:.3g}. Unseen: {gauges} harmless, {len(seen.gaps)} that cost accuracy."
+        )
+        for dependency in [
+            *seen.gaps,
+            *(seen.dependencies if not seen.gaps and gauges <= 4 else ()),
+        ][:4]:
+            yield f"  {dependency_line(dependency)}"
     if calibration.held_out is not None:
         channels = calibration.held_out.errors[CALIBRATED]
         levels = (
@@ -100,10 +154,16 @@ def _facts(calibration: Calibration) -> Iterator[str]:
         )
         yield f"Noise on each axis, one sigma: {', '.join(levels)}."
     if fit.tolerances:
-        sizes = (f"{name} {shown(v, _FAMILY_UNITS[name])}" for name, v in fit.tolerances.items())
+        sizes = (f"{name} {shown(v, FAMILY_UNITS[name])}" for name, v in fit.tolerances.items())
         yield f"Tolerances, one sigma: {', '.join(sizes)}."
     if any(parameter.role is Role.JOINT_TERM for parameter in free):
         yield "A URDF cannot hold joint terms: take them from parameters.yaml, or use `predict`."
+
+
+def dependency_line(dependency: Dependency) -> str:
+    first, *others = dependency.parameters
+    relation = f"{first} trades against {listing(others)}" if others else f"{first} is not seen"
+    return f"{'Harmless' if dependency.harmless else 'Gap'}: {relation}."
 
 
 def _spaced(numbers: Array, decimals: int) -> str:

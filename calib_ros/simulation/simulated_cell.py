@@ -1,6 +1,8 @@
-"""A cell whose robot differs from its drawing, seen by a noisy tracker."""
+"""A cell whose robot differs from its drawing, with noisy instruments."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +14,18 @@ from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
+from calib_ros.measurements.scene import PoseErrors
+from calib_ros.measurements.tracked import Tracked
+from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import Parameter, Role, nominal_values
-from calib_ros.samples import Samples, concatenate
+from calib_ros.samples import Samples, concatenate, direction_column, named
 
 # One sigma of a base or tool about its nominal value, in metres and radians.
 _MOUNTING_ERROR = 0.005
 _UNSTATED_TOOL_OFFSET = 0.03
 _UNSTATED_TRACKER_DISTANCE = 1.0
+_TRIES = 20
 
 
 class SimulatedCell:
@@ -42,45 +48,88 @@ class SimulatedCell:
             raise CellError("The simulated noise and error scale must be finite, and not negative.")
         if seed < 0:
             raise CellError(f"The seed must not be negative, but is {seed}.")
-        self.cell = cell
-        self._generator = np.random.default_rng(seed)
-        self._noise = np.repeat([position_noise, rotation_noise], 3)
-        self.truth = Model.exact(cell, _hidden_values(cell, self._generator, error_scale))
+        self.cell, self.generator = cell, np.random.default_rng(seed)
+        self._noise = {"m": position_noise, "rad": rotation_noise}
+        self.truth = Model.exact(cell, _hidden_values(cell, self.generator, error_scale))
+
+    def samples(self, count: int) -> Samples:
+        """About `count` samples for each of the cell's measurements."""
+        parts = [measurement.simulate(self, count) for measurement in self.cell.measurements]
+        if len(parts) == 1:
+            return parts[0]
+        pairs = zip(parts, self.cell.measurements, strict=True)
+        return concatenate([part.with_label("measurement", each.name) for part, each in pairs])
 
     def random_joints(self, count: int) -> Array:
         """(count, J), which both the true robot and the drawn one can reach."""
-        robot, found = self.cell.robot, np.empty((0, len(self.cell.joint_names)))
-        for _ in range(20):
-            joints = robot.mechanism.random_joints(self._generator, count)
-            for values in (self.truth.values, nominal_values(robot.parameters)):
-                joints = joints[
-                    np.isfinite(robot.tip_poses(values, self.truth.rows(joints))[:, 0, 0])
-                ]
-            found = np.concatenate([found, joints])
-            if len(found) >= count:
-                return found[:count]
+        return self.anywhere(count).joints
+
+    def anywhere(self, count: int) -> Samples:
+        found = []
+        for _ in range(_TRIES):
+            samples = self._approached(
+                self.cell.robot.mechanism.random_joints(self.generator, count)
+            )
+            found.append(samples[self._is_usable(samples)])
+            if sum(map(len, found)) >= count:
+                return concatenate(found)[:count]
         raise UnreachableError("The simulated robot cannot be assembled. Lower its tolerances.")
 
-    def tracked(self, world_from_tool: Array) -> Array:
-        """(N, 4, 4) poses as the tracker reports them."""
-        noise = self._generator.normal(size=(len(world_from_tool), 6)) * self._noise
-        return transforms.displaced(world_from_tool, noise)
+    def reach(self, count: int, errors: PoseErrors) -> Samples:
+        missing, found, places = np.arange(count), [], []
+        for attempt in range(_TRIES):
+            # Several seeds for each row that has failed so far.
+            rows = np.repeat(missing, min(1 + 2 * attempt, 10))
+            samples, good = self._reach_from(self.anywhere(len(rows)), rows, errors)
+            done, first = np.unique(rows[good], return_index=True)
+            found.append(samples[good][first])
+            places.append(done)
+            if not len(missing := np.setdiff1d(missing, done)):
+                return concatenate(found)[np.argsort(np.concatenate(places))]
+            if attempt > 1 and len(missing) > count / 2:
+                break
+        raise UnreachableError("The simulated robot cannot reach an artefact. Check its sizes.")
 
-    def samples(self, count: int) -> Samples:
-        """`count` samples at random poses, for each of the cell's measurements."""
-        parts = []
-        for measurement in self.cell.measurements:
-            joints = self.random_joints(count)
-            readings = measurement.read(self.tracked(self.truth.poses(joints)))
-            columns = dict(zip(measurement.columns, readings.T, strict=True))
-            several = len(self.cell.measurements) > 1
-            labels = {"measurement": np.full(count, measurement.name)} if several else {}
-            parts.append(Samples(self.cell.joint_names, joints, columns, labels))
-        return concatenate(parts)
+    def poses(self, samples: Samples) -> Array:
+        return self.truth.poses(samples)
+
+    def noise(self, *shape: int, unit: str = "m") -> Array:
+        return self.generator.normal(scale=self._noise[unit], size=shape)
+
+    def _reach_from(self, seeds: Samples, rows: Array, errors: PoseErrors) -> tuple[Samples, Array]:
+        """The samples that the seeds lead to, and (N,) whether each is a solution."""
+        robot = self.cell.robot
+
+        def joint_errors(joints: Array, which: Array) -> tuple[Array, Array, Array]:
+            poses, motion = robot.joint_jacobian(
+                self.truth.values, replace(seeds[which], joints=joints)
+            )
+            values, d_poses = errors(poses, rows[which])
+            return values, d_poses @ motion, motion
+
+        joints = solve_joints(joint_errors, seeds.joints, robot.mechanism.joints.small_step)
+        solved = np.isfinite(joints[:, 0])
+        samples = replace(seeds, joints=np.where(solved[:, None], joints, seeds.joints))
+        return samples, solved & self._is_usable(samples)
+
+    def _approached(self, joints: Array) -> Samples:
+        """With random directions of approach, where the robot has backlash."""
+        samples = Samples(self.cell.joint_names, joints)
+        if not self.cell.robot.has_backlash:
+            return samples
+        names = [direction_column(name) for name in samples.joint_names]
+        return samples.with_columns(named(names, self.generator.choice([-1.0, 1.0], joints.shape)))
+
+    def _is_usable(self, samples: Samples) -> Array:
+        robot = self.cell.robot
+        usable = robot.mechanism.joints.allow(samples.joints)
+        for values in (self.truth.values, nominal_values(robot.parameters)):
+            usable &= np.isfinite(robot.tip_poses(values, samples)[:, 0, 0])
+        return usable
 
     def truth_as_calibration(self) -> Calibration:
         """The truth in the form of a result, for whatever reads one."""
-        fit = Fit(self.truth, {}, {}, (), equations=0, rank=0, converged=True, iterations=0)
+        fit = Fit(self.truth, {}, {}, (), equations=0, rank=0, converged=True, history={})
         nothing = Samples(self.cell.joint_names, np.empty((0, len(self.cell.joint_names))))
         return Calibration(fit, nothing, None, Verdict(warnings=("This is a simulator's truth.",)))
 
@@ -90,14 +139,17 @@ def _hidden_values(cell: Cell, generator: np.random.Generator, error_scale: floa
     nominal = nominal_values(parameters)
     sizes = np.array([_error_size(parameter) for parameter in parameters])
     values = nominal + error_scale * sizes * generator.normal(size=len(parameters))
-    if "base" not in cell.document:
+    is_tracked = any(isinstance(measurement, Tracked) for measurement in cell.measurements)
+    if is_tracked and "base" not in cell.document:
         anywhere = transforms.from_parts(
             rotations.from_quaternion(generator.normal(size=4)),
             _UNSTATED_TRACKER_DISTANCE * generator.normal(size=3),
         )
         values[BASE] = cell.robot.base.values(anywhere)
-    if "tool" not in cell.document:
+    if "tool" not in cell.document and parameters[TOOL.start].is_wide:
         values[TOOL][:3] = _UNSTATED_TOOL_OFFSET * generator.normal(size=3)
+    play = [parameter.name.endswith(".backlash") for parameter in parameters]
+    values = np.where(play, np.abs(values), values)
     values = np.clip(values, [p.lower for p in parameters], [p.upper for p in parameters])
     return np.where([parameter.free for parameter in parameters], values, nominal)
 

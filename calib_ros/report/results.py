@@ -11,6 +11,7 @@ from calib_ros.formats.calibration_file import format_calibration, frame_entry
 from calib_ros.formats.text_files import write_text
 from calib_ros.geometry import transforms
 from calib_ros.parameters import Role
+from calib_ros.report.html_page import html_report
 
 PARAMETERS_VERSION = 1
 _PARAMETERS_HEAD = """\
@@ -21,11 +22,12 @@ _SECTIONS = {Role.JOINT_TERM: "joint_terms", Role.GEOMETRY: "geometry", Role.ART
 
 
 def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]:
-    """Write robot.urdf, parameters.yaml and calibration.json. Returns their paths."""
+    """Write robot.urdf, parameters.yaml, report.html and calibration.json. Returns their paths."""
     # calibration.json comes last, so a folder that has it is whole.
     texts = {
         "robot.urdf": calibration.model.urdf(),
         "parameters.yaml": format_parameters(calibration),
+        "report.html": html_report(calibration),
         "calibration.json": format_calibration(calibration),
     }
     paths = [Path(folder).expanduser() / name for name in texts]
@@ -47,7 +49,7 @@ def format_parameters(calibration: Calibration) -> str:
     for parameter, value in zip(model.parameters, model.values.tolist(), strict=True):
         if parameter.role in _SECTIONS:
             branch = document.setdefault(_SECTIONS[parameter.role], {})
-            *path, leaf = _keys(parameter.name, mechanism.joint_names)
+            *path, leaf = _keys(parameter.name, mechanism.joints.names)
             for key in path:
                 branch = branch.setdefault(key, {})
             branch[leaf] = value

@@ -1,0 +1,1 @@
+"""The five papers' experiments, against simulated truth. Lengths are in metres."""

@@ -1,0 +1,43 @@
+"""Accuracy against the number of samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.analysis.folds import shuffled_units
+from calib_ros.analysis.uncertainty import error_map, rms
+from calib_ros.analysis.validation import Errors, measure, statistics
+from calib_ros.errors import CalibError
+from calib_ros.estimation.fit import Fit, fit
+from calib_ros.samples import Samples
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    count: int
+    held_out: tuple[Errors, ...]  # levels off at the noise of the held-out samples
+    predicted: float  # the RMS uncertainty over the workspace, which goes on falling
+
+
+def learning_curve(full: Fit, samples: Samples, *, points: int = 6) -> list[CurvePoint]:
+    """Fits to more and more of the samples, each tested on the same last fifth, less outliers."""
+    cell, units = full.model.cell, shuffled_units(samples)
+    usable = int(0.8 * (units.max() + 1))
+    test_rows = np.flatnonzero(units >= usable)
+    outliers = np.flatnonzero(np.isin(test_rows, [each.row for each in full.outliers])).tolist()
+    workspace = full.model.workspace(100, near=samples)
+    fewest = max(1.0, usable * min(0.5, full.rank / max(full.equations, 1)))
+    curve = []
+    for size in np.unique(np.geomspace(fewest, max(usable, 1), points).round()):
+        training = samples[units < min(size, usable)]
+        try:
+            model = fit(cell, training, start=full.model).model
+            errors = statistics(measure(model, samples[test_rows]), without=outliers)
+            spread = error_map(model, workspace)
+        except CalibError:
+            continue  # too few to fit
+        predicted = rms(spread.absolute if cell.sees_world else spread.relative)
+        curve.append(CurvePoint(len(training), errors, predicted))
+    return curve

@@ -1,0 +1,92 @@
+"""The predicted error of the tool's position, pose by pose and over the workspace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import SampleError
+from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.model import Model
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.robot import require_reached
+from calib_ros.samples import Samples
+
+WORKSPACE_POSES = 300
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """RMS figures of the 3-D error, in metres.
+
+    A relative figure is what is left after the best rigid motion of all the poses together. It is
+    the one that counts where no measurement sees the world.
+    """
+
+    at_samples: float
+    workspace: float
+    workspace_worst: float
+    at_samples_relative: float
+    workspace_relative: float
+    drawing: float  # over the workspace, from the tolerances alone, with base and tool known
+    drawing_relative: float
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorMap:
+    samples: Samples
+    positions: Array  # (N, 3)
+    absolute: Array  # (N,)
+    relative: Array  # (N,)
+
+
+def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
+    model = fit.model
+    workspace = model.workspace(WORKSPACE_POSES, near=samples)
+    there, here = error_map(model, workspace), error_map(model, thinned(samples, 1000))
+    drawing = error_map(model.prior(fit.tolerances), workspace)
+    return Uncertainty(
+        at_samples=rms(here.absolute),
+        workspace=rms(there.absolute),
+        workspace_worst=float(there.absolute.max()),
+        at_samples_relative=rms(here.relative),
+        workspace_relative=rms(there.relative),
+        drawing=rms(drawing.absolute),
+        drawing_relative=rms(drawing.relative),
+    )
+
+
+def error_map(model: Model, joints: Samples | Array) -> ErrorMap:
+    """The predicted RMS error at each of these poses."""
+    samples = model.rows(joints)
+    if not len(samples):
+        raise SampleError("There are no poses to map. Give a row for each.")
+    poses, jacobian = model.cell.robot.linearise(model.robot_values, samples)
+    positions, slopes = require_reached(poses)[:, :3, 3], jacobian[:, :3]
+    covariance = model.covariance[: slopes.shape[-1], : slopes.shape[-1]]
+
+    def sigmas(each: Array) -> Array:
+        variances = np.sum(transforms.times(each, covariance) * each, axis=(1, 2))
+        return np.sqrt(np.maximum(variances, 0.0) + 3 * model.unmodelled[0] ** 2)
+
+    return ErrorMap(
+        samples, positions, sigmas(slopes), sigmas(without_rigid_motion(positions, slopes))
+    )
+
+
+def without_rigid_motion(positions: Array, slopes: Array) -> Array:
+    """(N, 3, P) motions of (N, 3) points, less the rigid motion that explains them best."""
+    rigid = transforms.point_jacobian(positions - positions.mean(axis=0)).reshape(-1, 6)
+    flat = slopes.reshape(len(rigid), -1)
+    return (flat - rigid @ (np.linalg.pinv(rigid, rcond=1e-9) @ flat)).reshape(slopes.shape)
+
+
+def thinned(samples: Samples, most: int) -> Samples:
+    """At most this many rows, whatever their order."""
+    return samples[np.lexsort(samples.joints.T)[:: -(-len(samples) // most)]]
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,139 @@
+"""The arguments of `calib-ros`. Each command is run by the module of its name."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from calib_ros import __version__
+
+_PATHS = {
+    "cell": "the cell file",
+    "calibration": "calibration.json, or its folder",
+    "samples": "sample tables or bags",
+    "table": "a table with a column for each joint",
+    "poses": "a table of x, y, z, qx, qy, qz, qw",
+    "jogs": "a table of joint values and indicator readings; the last row is the present",
+}
+
+
+class _Command:
+    def __init__(self, commands: Any, name: str, purpose: str, *paths: str) -> None:
+        self.parser = commands.add_parser(name, help=purpose, description=purpose)
+        for path in paths:
+            nargs = "+" if path == "samples" else None
+            self.parser.add_argument(
+                path, type=Path, nargs=nargs, metavar=path.upper(), help=_PATHS[path]
+            )
+
+    def flag(self, name: str, purpose: str) -> None:
+        self.parser.add_argument(name, action="store_true", help=purpose)
+
+    def value(
+        self, name: str, kind: Any, metavar: str, purpose: str, default: Any = None, **more: Any
+    ) -> None:
+        purpose += "" if default is None else f" (default: {default})"
+        self.parser.add_argument(
+            name, type=kind, metavar=metavar, help=purpose, default=default, **more
+        )
+
+    def seed(self) -> None:
+        self.value("--seed", _whole, "N", "picks the random numbers", 0)
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="calib-ros",
+        description="Kinematic calibration of serial and parallel robots.",
+        epilog="Exit 0: done. Exit 2: bad input. Exit 3: fitted and written, but not fit to apply.",
+    )
+    top.add_argument("--version", action="version", version=f"calib-ros {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_calibrating(commands)
+    _add_preparing(commands)
+    _add_studying(commands)
+    return top
+
+
+def _add_calibrating(commands: Any) -> None:
+    it = _Command(
+        commands, "calibrate", "Identify the geometry, the base and the tool.", "cell", "samples"
+    )
+    it.value("--out", Path, "DIR", "the folder for the results", required=True)
+    it.flag("--iterations", "also print the RMS residuals at each iteration")
+    it.flag("--from-nominal", "start at the cell's base and tool, not at the closed form")
+
+    _Command(
+        commands,
+        "predict",
+        "Print the tool's pose and its uncertainty, as CSV.",
+        "calibration",
+        "table",
+    )
+
+    it = _Command(
+        commands, "validate", "Print the errors on other samples.", "calibration", "samples"
+    )
+    it.flag("--json", "print JSON, in SI units")
+
+    it = _Command(commands, "pivot", "Find a tool's tip from poses that turn about it.", "poses")
+    it.flag("--plain", "plain least squares: give slips their full weight")
+    it.flag("--json", "print JSON, in SI units")
+
+    it = _Command(commands, "demo", "Calibrate a simulated robot through the ROS 2 nodes.")
+    it.value("--cell", Path, "FILE", "the cell to simulate (default: a Stewart platform)")
+    it.value("--out", Path, "DIR", "keep the samples and the results in this folder")
+    it.value("--count", _count, "N", "poses", 30)
+    it.seed()
+
+
+def _add_preparing(commands: Any) -> None:
+    _Command(commands, "check", "Check a cell file, and list its columns and parameters.", "cell")
+
+    it = _Command(commands, "simulate", "Make samples of a robot with hidden errors.", "cell")
+    it.value("--out", Path, "FILE", "the table (default: print it)")
+    it.value("--truth", Path, "FILE", "also write the hidden robot, as a calibration")
+    it.value("--count", _count, "N", "samples for each measurement", 100)
+    it.value("--position-noise", float, "M", "one sigma on each axis", 5e-5)
+    it.value("--rotation-noise", float, "RAD", "one sigma about each axis", 2e-4)
+    it.value("--error-scale", float, "X", "the hidden errors, in tolerances", 1.0)
+    it.seed()
+
+    it = _Command(
+        commands, "step", "Print the joint moves that null three indicators.", "cell", "jogs"
+    )
+    it.value("--legs", str, "JOINT", "move only these (default: all)", nargs="+")
+
+
+def _add_studying(commands: Any) -> None:
+    it = _Command(commands, "tolerances", "Print the error that the tolerances cause.", "cell")
+    it.value("--poses", Path, "TABLE", "joint values to try (default: the workspace)")
+    it.value("--runs", _count, "N", "simulated robots", 200)
+    it.flag("--uniform", "spread errors evenly within sqrt(3) sigmas")
+    it.seed()
+
+    it = _Command(
+        commands, "map", "Print the predicted error over the workspace, as CSV.", "calibration"
+    )
+    it.value("--poses", Path, "TABLE", "joint values to map (default: random ones)")
+    it.value("--count", _count, "N", "random poses", 500)
+
+    _Command(commands, "curve", "Print the accuracy against the number of samples.", "calibration")
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**63:
+        raise ArgumentTypeError(f"expected a whole number, not negative, got '{text}'")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    if _whole(text) < 1:
+        raise ArgumentTypeError("expected a whole number above zero, got 0")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    if not (isfinite(value := float(text)) and value > 0):
+        raise ArgumentTypeError(f"expected a number above zero, got '{text}'")
+    return value

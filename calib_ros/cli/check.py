@@ -1,0 +1,36 @@
+"""`calib-ros check`."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from calib_ros.cli import exit_codes
+from calib_ros.estimation.model import Model
+from calib_ros.formats.cell_file import load_cell
+from calib_ros.report.summary import table
+from calib_ros.units import shown
+
+
+def run(options: Namespace) -> int:
+    cell = load_cell(options.cell)
+    nothing = Model.exact(cell).workspace(1)[:0]
+    print(f"Joints: {', '.join(cell.joint_names)}")
+    for measurement in cell.measurements:
+        print(f"Columns of '{measurement.name}': {', '.join(measurement.columns) or 'none'}")
+        for warning in measurement.warnings(nothing, np.empty(0, dtype=int)):
+            print(f"  Warning: {warning}")
+    rows = [
+        [
+            p.name,
+            shown(p.nominal, p.unit),
+            "none" if p.is_wide else "estimated" if p.family else shown(p.sigma, p.unit),
+        ]
+        for p in cell.parameters()
+        if p.free
+    ]
+    print(
+        f"{len(rows)} parameters are identified:",
+        *table([["", "nominal", "tolerance"], *rows]),
+        sep="\n",
+    )
+    return exit_codes.DONE

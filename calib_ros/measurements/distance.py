@@ -1,0 +1,103 @@
+"""Lengths: a ball bar from a pivot to the tool point, or the span between two poses."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import SampleError, row_listing
+from calib_ros.measurements.grouped import Grouped, groups_of
+from calib_ros.measurements.measurement import (
+    COMMON_KEYS,
+    Channel,
+    Observations,
+    Residuals,
+    Source,
+)
+from calib_ros.measurements.scene import Scene, random_directions, reach_points
+from calib_ros.measurements.sphere import centre_of_patch, compare_radii, spread_over_half
+from calib_ros.samples import Samples, concatenate
+from calib_ros.settings import Section
+
+_SIMULATED_BAR = 0.1
+_SIMULATED_STROKE = 1e-3
+
+
+class Distance(Grouped):
+    """The measured length is `length` plus the sample's `reading`; either may be left out.
+
+    `ball_bar`: each group is one pivot. `pair`: each group is the two ends of one length.
+    """
+
+    quantities: ClassVar = {"distance": "m"}
+    least_rows = 4
+
+    def __init__(self, settings: Section) -> None:
+        settings.allow(*COMMON_KEYS, "form", "length")
+        super().__init__(settings)
+        self.unknowns = dict.fromkeys("xyz", "m")
+        self._is_pair = settings.choice("form", ("ball_bar", "pair"), "ball_bar") == "pair"
+        self._length = settings.positive("length") or 0.0
+        optional = self._is_pair or bool(self._length)
+        self.sources = (Source("gauge", "gauge", ("reading",), optional),)
+        self.noun, self.simulated_rows = ("span", 2) if self._is_pair else ("pivot", 25)
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (self.channel("distance", 1),)
+
+    def readings(self, samples: Samples, rows: Array) -> Array:
+        return self._positive(self._length + super().readings(samples, rows), rows)
+
+    def observations(self, samples: Samples, rows: Array) -> list[Observations]:
+        if not self._is_pair:
+            return super().observations(samples, rows)
+        groups, membership = groups_of(samples, rows)
+        for group, count in zip(groups, np.bincount(membership), strict=True):
+            if count != 2:
+                raise self.refusal(
+                    group, f"has {count} sample(s), but a length has 2 ends. Mend it"
+                )
+        ends = rows[np.argsort(membership, kind="stable")].reshape(-1, 2)
+        # The reading may stand on either row, or on both.
+        read = samples.column("reading")[ends]
+        mean = np.nansum(read, axis=1) / np.maximum(np.isfinite(read).sum(axis=1), 1)
+        lengths = self._positive(self._length + mean[:, None], ends[:, 1])
+        return [Observations(self.channels(), _compare_spans, ends, lengths)]
+
+    def compare(self, poses: Array, readings: Array, artefacts: Array) -> Residuals:
+        return compare_radii(poses, readings, artefacts)
+
+    def start(self, group: str, poses: Array, readings: Array) -> Array:
+        return centre_of_patch(self, group, poses[:, :3, 3], readings[:, 0])
+
+    def simulate(self, scene: Scene, count: int) -> Samples:
+        return super().simulate(scene, max(2, count - count % 2) if self._is_pair else count)
+
+    def simulate_group(self, scene: Scene, anchor: Array, count: int) -> Samples:
+        if self._is_pair:
+            samples = scene.anywhere(2)
+            if self._length:
+                start = scene.poses(samples)[:1, :3, 3]
+                end = reach_points(scene, start + self._length * random_directions(scene, 1))
+                samples = concatenate([samples[:1], end])
+            spans = np.full(2, np.linalg.norm(np.diff(scene.poses(samples)[:, :3, 3], axis=0)))
+            return samples.with_columns({"reading": spans + scene.noise(1) - self._length})
+        stroke = scene.generator.uniform(-_SIMULATED_STROKE, _SIMULATED_STROKE, count)
+        lengths = (self._length or _SIMULATED_BAR) + stroke
+        samples = reach_points(
+            scene, anchor[:3, 3] - lengths[:, None] * spread_over_half(scene, count)
+        )
+        return samples.with_columns({"reading": lengths + scene.noise(count) - self._length})
+
+    def _positive(self, lengths: Array, rows: Array) -> Array:
+        if (bad := ~((lengths[:, 0] > 0) & np.isfinite(lengths[:, 0]))).any():
+            raise SampleError(
+                f"'{self.name}' has no length above zero in {row_listing(rows[bad])}. Give it in "
+                "the `reading` column, or as `length` in the cell file."
+            )
+        return lengths
+
+
+def _compare_spans(poses: Array, readings: Array, artefacts: Array) -> Residuals:
+    first = compare_radii(poses, readings, poses[:, 1, :3, 3])
+    return Residuals(first.values, np.concatenate([first.d_poses, -first.d_poses], axis=-1))

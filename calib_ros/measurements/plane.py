@@ -1,0 +1,84 @@
+"""The tool point touches planes."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.geometry import point_sets, rotations
+from calib_ros.measurements.grouped import Grouped
+from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Residuals, Source
+from calib_ros.measurements.scene import Scene, random_directions
+from calib_ros.samples import Samples
+from calib_ros.settings import Section
+
+_LEAST_BREADTH = 0.02  # of the touches' length
+
+
+class Plane(Grouped):
+    """Each group is one plane: normal . point = offset + reading.
+
+    The optional `reading` is the tool point's height above it. Without a known `normal`, the
+    normal is the z axis turned by the rotation vector (rx, ry, 0).
+    """
+
+    quantities: ClassVar = {"height": "m"}
+    sources = (Source("gauge", "gauge", ("reading",), optional=True),)
+    gives_length = False
+    noun = "plane"
+
+    def __init__(self, settings: Section) -> None:
+        settings.allow(*COMMON_KEYS, "normal")
+        super().__init__(settings)
+        self._normal: Array | None = None
+        self.unknowns = {"offset": "m", "rx": "rad", "ry": "rad"}
+        if "normal" in settings:
+            if not (normal := settings.array("normal", (3,))).any():
+                raise settings.error("normal", "is zero. Give it a direction.")
+            self._normal, self.unknowns = normal / np.linalg.norm(normal), {"offset": "m"}
+        self.least_rows = len(self.unknowns) + 1
+
+    def channels(self) -> tuple[Channel, ...]:
+        return (self.channel("height", 1),)
+
+    def compare(self, poses: Array, readings: Array, artefacts: Array) -> Residuals:
+        points, d_plane = poses[:, 0, :3, 3], np.full((len(poses), 1, len(self.unknowns)), -1.0)
+        if self._normal is None:
+            tilts = artefacts[:, 1:] @ np.eye(2, 3)
+            normals = rotations.from_rotation_vector(tilts)[:, :, 2]
+            turns = rotations.left_jacobian(tilts)[:, :, :2]
+            d_plane[:, :, 1:] = np.cross(normals, points)[:, None] @ turns
+        else:
+            normals = np.broadcast_to(self._normal, points.shape)
+        heights = np.sum(normals * points, axis=1, keepdims=True) - artefacts[:, :1]
+        return Residuals(heights - readings, normals[:, None] @ np.eye(3, 6), d_plane)
+
+    def start(self, group: str, poses: Array, readings: Array) -> Array:
+        points, heights = poses[:, :3, 3], readings[:, 0]
+        if self._normal is not None:
+            return np.array([np.median(points @ self._normal - heights)])
+        length, breadth, _ = point_sets.extents(points)
+        if breadth <= _LEAST_BREADTH * length:
+            raise self.refusal(group, "lies along one line. Spread its samples over the plane")
+        normal = point_sets.plane_normal(points)
+        # Upwards, unless the readings say otherwise.
+        normal = normal if normal[2] >= 0 else -normal
+        if np.std(points @ normal + heights) < 0.7 * np.std(points @ normal - heights):
+            normal = -normal
+        azimuth, tilt = np.arctan2(normal[1], normal[0]), np.arccos(np.clip(normal[2], -1, 1))
+        offset = np.median(points @ normal - heights)
+        return np.array([offset, -tilt * np.sin(azimuth), tilt * np.cos(azimuth)])
+
+    def simulate_group(self, scene: Scene, anchor: Array, count: int) -> Samples:
+        normal = random_directions(scene, 1)[0] if self._normal is None else self._normal
+        return reach_plane(scene, normal, normal @ anchor[:3, 3] + scene.noise(count))
+
+
+def reach_plane(scene: Scene, normal: Array, offsets: Array) -> Samples:
+    """Joint values at which normal . tool point has the (N,) `offsets`."""
+
+    def errors(poses: Array, rows: Array) -> tuple[Array, Array]:
+        slope = np.broadcast_to(normal @ np.eye(3, 6), (len(rows), 1, 6))
+        return (poses[:, :3, 3] @ normal - offsets[rows])[:, None], slope
+
+    return scene.reach(len(offsets), errors)

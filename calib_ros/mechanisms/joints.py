@@ -1,0 +1,62 @@
+"""A mechanism's sensed joints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+
+_UNLIMITED_SLIDE = 0.25  # metres each way, for a sliding joint without limits
+
+
+@dataclass(frozen=True, eq=False)
+class Joints:
+    """Joint values are in the unit that the robot reports, such as encoder counts."""
+
+    names: tuple[str, ...]
+    slides: Array  # (J,): whether its travel is a length
+    scale: Array  # (J,): metres or radians per unit of the joint's value
+    limits: Array  # (J, 2), in that unit; infinite where there is none
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        slides: Sequence[bool],
+        scale: Array | None = None,
+        limits: Array | None = None,
+    ) -> Joints:
+        unlimited = np.tile([-np.inf, np.inf], (len(names), 1))
+        scale = np.ones(len(names)) if scale is None else scale
+        return cls(tuple(names), np.array(slides), scale, unlimited if limits is None else limits)
+
+    @property
+    def units(self) -> list[str]:
+        """Of each joint's travel."""
+        return ["m" if slides else "rad" for slides in self.slides]
+
+    @property
+    def are_limited(self) -> bool:
+        return bool(np.isfinite(self.limits).all())
+
+    @property
+    def small_step(self) -> Array:
+        """(J,): a move over which the kinematics are nearly linear."""
+        return np.where(self.slides, 0.03, 0.3) / np.abs(self.scale)
+
+    def allow(self, joints: Array) -> Array:
+        """(N,): whether (N, J) values lie within the limits."""
+        within: Array = (joints >= self.limits[:, 0]) & (joints <= self.limits[:, 1])
+        return np.asarray(within.all(axis=1))
+
+    def random(self, generator: np.random.Generator, count: int) -> Array:
+        """(count, J) values within the limits, and within one turn."""
+        limited = np.isfinite(self.limits[:, 0]) & np.isfinite(self.limits[:, 1])
+        lower, upper = np.where(limited[:, None], self.limits, 0.0).T
+        slide = np.where(limited, np.inf, _UNLIMITED_SLIDE)
+        most = np.where(self.slides, slide, np.pi) / np.abs(self.scale)
+        reach = np.where(limited, np.minimum((upper - lower) / 2, most), most)
+        return (lower + upper) / 2 + generator.uniform(-reach, reach, (count, len(reach)))

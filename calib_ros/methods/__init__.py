@@ -1,0 +1,1 @@
+"""Steps of the published methods that stand beside the fit."""

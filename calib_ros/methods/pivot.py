@@ -1,0 +1,77 @@
+"""Pivot calibration as a cell: a tracked body is a `cartesian` mechanism, its divot a socket."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import SampleError, row_listing
+from calib_ros.estimation.fit import fit
+from calib_ros.formats.cell_file import cell_from_dict
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.cartesian import joints_of_poses
+from calib_ros.mechanisms.robot import TOOL
+from calib_ros.samples import Samples
+from calib_ros.units import shown
+
+_JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
+_LEAST_SWING = np.radians(2)  # RMS, of the direction that swings least
+
+
+@dataclass(frozen=True, eq=False)
+class Pivot:
+    """In metres."""
+
+    tip: Array  # (3,), in the tracked body's frame
+    tip_sigma: Array  # (3,)
+    divot: Array  # (3,), in the tracker's frame
+    residual: float  # RMS of each coordinate, without the slips
+    count: int
+    slips: tuple[int, ...]  # rows, counted from 0
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    def summary(self) -> str:
+        def spaced(metres: Array) -> str:
+            return " ".join(f"{1e3 * value:.3f}" for value in metres)
+
+        lines = [
+            f"Tip, in the tracked body: {spaced(self.tip)} mm (sigma {spaced(self.tip_sigma)})",
+            f"Divot, in the tracker's frame: {spaced(self.divot)} mm",
+            f"Residual: {shown(self.residual, 'm')} RMS on each axis, from {self.count} poses.",
+        ]
+        if self.slips:
+            lines.append(f"Slips, given little or no weight: {row_listing(self.slips)}.")
+        return "\n".join(lines)
+
+
+def pivot(tracker_from_body: Array, *, robust: bool = True) -> Pivot:
+    """The point of a body that stays still in (N, 4, 4) poses."""
+    if len(tracker_from_body) < 4:
+        raise SampleError(f"Too few poses to pivot on: {len(tracker_from_body)}. Record more.")
+    if transforms.swings(tracker_from_body)[2] < _LEAST_SWING:
+        raise SampleError("The tool turns too little, or about one axis only. Swing it in a cone.")
+    cell = cell_from_dict(
+        {
+            "mechanism": {"type": "cartesian", "joints": list(_JOINTS)},
+            "measurements": [{"type": "fixed_point"}],
+            "loss": "robust" if robust else "squares",
+        }
+    )
+    samples = Samples(_JOINTS, joints_of_poses(tracker_from_body))
+    result = fit(cell, samples)
+    model, slips = result.model, tuple(outlier.row for outlier in result.outliers)
+    tip, divot = model.values[TOOL][:3], model.values[-3:]
+    misses = np.delete(model.poses(samples)[:, :3, 3] - divot, slips, axis=0)
+    residual = float(np.sqrt(np.mean(misses**2)))
+    motion = float(np.std(tracker_from_body[:, :3, 3], axis=0).max())
+    if not result.converged or residual > max(0.2 * motion, 1e-3):
+        raise SampleError(
+            f"No point of the tool stays still: the best moves by {shown(residual, 'm')}. "
+            "Keep the tip in its divot."
+        )
+    return Pivot(tip, model.sigmas[TOOL][:3], divot, residual, len(samples), slips)

@@ -1,0 +1,174 @@
+"""The report's figures, as Plotly describes them in JSON.
+
+Only Plotly's JavaScript is used: importing its Python side would take longer than the fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.identifiability import Identifiability
+from calib_ros.analysis.learning_curve import CurvePoint
+from calib_ros.analysis.uncertainty import error_map
+from calib_ros.analysis.validation import CALIBRATED, HeldOut, Sizes
+from calib_ros.arrays import Array
+from calib_ros.report.summary import STAGE_TITLES
+from calib_ros.units import converted, shown, shown_unit
+
+Figure = dict[str, Any]
+
+BLUE, GREY, RED, GREEN = "#1f6fb2", "#98a2ad", "#c62828", "#2e7d32"
+_MOST_POINTS = 4000  # more would only make the file heavy
+_MOST_TRIADS = 150
+
+
+def before_and_after(held_out: HeldOut) -> Figure:
+    firsts = {stage: errors[0] for stage, errors in held_out.errors.items()}
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": [STAGE_TITLES[stage] for stage in firsts],
+        "x": [converted(each.rms, each.unit) for each in firsts.values()],
+        "text": [shown(each.rms, each.unit) for each in firsts.values()],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "marker": {"color": [BLUE if stage == CALIBRATED else GREY for stage in firsts]},
+    }
+    first = firsts[CALIBRATED]
+    figure = _flat([bars], _axis(f"held-out {first.quantity} error, RMS", first.unit, log=True), {})
+    figure["layout"] |= {"height": 200, "margin": {"l": 140, "r": 90, "t": 10, "b": 50}}
+    figure["layout"]["yaxis"] = {"autorange": "reversed"}
+    return figure
+
+
+def residuals(sizes: Sizes, outliers: Sequence[int]) -> Figure:
+    rows, values = sizes.rows[:, -1], sizes.sizes * converted(1.0, sizes.channel.unit)
+    is_outlier = np.isin(rows, outliers)
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": _thinned(rows[which]).tolist(),
+            "y": _rounded(_thinned(values[which])),
+            "marker": {"color": colour, "size": 5},
+        }
+        for name, which, colour in (("kept", ~is_outlier, BLUE), ("outlier", is_outlier, RED))
+        if which.any()
+    ]
+    title = f"{escape(sizes.channel.measurement)}: {sizes.channel.quantity} residual"
+    return _flat(traces, _axis("row"), _axis(title, sizes.channel.unit, log=is_outlier.any()))
+
+
+def sample_poses(calibration: Calibration) -> Figure:
+    """The tool at each sample, with its axes at some."""
+    rows = _thinned(np.arange(len(calibration.samples)))
+    poses = calibration.model.poses(calibration.samples[rows])
+    is_outlier = np.isin(rows, [outlier.row for outlier in calibration.fit.outliers])
+    dots = {
+        **_points(poses[:, :3, 3], "markers"),
+        "text": [f"row {row}" for row in rows],
+        "marker": {"size": 2.5, "color": np.where(is_outlier, RED, "#333").tolist()},
+    }
+    some = _thinned(poses, _MOST_TRIADS)
+    length = 0.06 * max(float(np.ptp(poses[:, :3, 3], axis=0).max()), 0.05)
+    traces = [dots]
+    for axis, colour in enumerate((RED, GREEN, BLUE)):
+        starts, breaks = some[:, :3, 3], np.full((len(some), 3), np.nan)
+        lines = np.stack([starts, starts + length * some[:, :3, axis], breaks], axis=1)
+        traces.append(
+            {
+                **_points(lines.reshape(-1, 3), "lines"),
+                "line": {"color": colour},
+                "hoverinfo": "skip",
+            }
+        )
+    return _spatial(traces)
+
+
+def predicted_errors(calibration: Calibration) -> Figure:
+    model = calibration.model
+    found = error_map(model, model.workspace(600, near=calibration.samples))
+    sizes = _rounded(1e3 * (found.absolute if model.cell.sees_world else found.relative))
+    marker = {"size": 3, "color": sizes, "colorscale": "Viridis"}
+    marker["colorbar"] = {"title": {"text": "mm"}, "thickness": 12, "len": 0.7}
+    labels = [f"{size:.3g} mm" for size in sizes]
+    return _spatial([{**_points(found.positions, "markers"), "marker": marker, "text": labels}])
+
+
+def learning(curve: Sequence[CurvePoint]) -> Figure:
+    measured = [point for point in curve if point.held_out and point.held_out[0].unit == "m"]
+    traces = [
+        {
+            "type": "scatter",
+            "name": name,
+            "x": [point.count for point in points],
+            "y": _rounded(1e3 * np.array(values)),
+            "line": {"color": colour},
+        }
+        for name, points, values, colour in (
+            ("held out, with its noise", measured, [p.held_out[0].rms for p in measured], BLUE),
+            ("predicted, workspace", curve, [p.predicted for p in curve], GREEN),
+        )
+    ]
+    return _flat(traces, _axis("samples fitted", log=True), _axis("RMS error", "m", log=True))
+
+
+def singular_values(seen: Identifiability) -> Figure:
+    values = np.maximum(seen.singular_values, 1e-10 * max(*seen.singular_values, 1e-300))
+    numbers = np.arange(1, len(values) + 1)
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": numbers[part].tolist(),
+            "y": _rounded(values[part]),
+            "marker": {"color": colour},
+        }
+        for name, part, colour in (
+            ("seen", slice(seen.rank), BLUE),
+            ("unseen", slice(seen.rank, None), GREY),
+        )
+    ]
+    return _flat(traces, _axis("direction"), _axis("noise sigmas per m or rad", log=True))
+
+
+def _axis(title: str, unit: str | None = None, *, log: object = False) -> dict[str, Any]:
+    text = title if unit is None else f"{title} ({shown_unit(unit)})"
+    scale = {"type": "log", "exponentformat": "power"} if log else {"rangemode": "tozero"}
+    return {"title": {"text": text}, "automargin": True, **scale}
+
+
+def _flat(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
+    layout = {"xaxis": x, "yaxis": y, "height": 320, "margin": {"l": 60, "r": 10, "t": 30, "b": 45}}
+    return {"data": traces, "layout": {**layout, "legend": {"orientation": "h", "y": 1.15}}}
+
+
+def _spatial(traces: list[dict[str, Any]]) -> Figure:
+    scene: dict[str, Any] = {f"{axis}axis": {"title": {"text": f"{axis} (mm)"}} for axis in "xyz"}
+    scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.6, "y": 1.6, "z": 1.1}}}
+    margin = dict.fromkeys("lrtb", 0)
+    return {
+        "data": traces,
+        "layout": {"scene": scene, "height": 420, "margin": margin, "showlegend": False},
+    }
+
+
+def _points(positions: Array, mode: str) -> dict[str, Any]:
+    axes = {axis: _rounded(1e3 * column) for axis, column in zip("xyz", positions.T, strict=True)}
+    return {"type": "scatter3d", "mode": mode, "name": "", **axes}
+
+
+def _thinned(values: Array, most: int = _MOST_POINTS) -> Array:
+    return values[:: max(1, -(-len(values) // most))]
+
+
+def _rounded(values: Array) -> list[Any]:
+    return [float(f"{value:.6g}") if value == value else None for value in values.tolist()]

@@ -1,0 +1,179 @@
+"""report.html: one file that needs no network. Text from users' files is escaped where it enters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.util import find_spec
+from pathlib import Path
+from string import Template
+
+from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.learning_curve import learning_curve
+from calib_ros.analysis.validation import measure
+from calib_ros.errors import FileError
+from calib_ros.parameters import Role
+from calib_ros.report import figures, summary
+from calib_ros.report.figures import Figure
+from calib_ros.units import converted, shown, shown_unit
+
+_MOST_OUTLIERS = 500
+_STATUS = {
+    "determined": "determined",
+    "trades": "trades with others",
+    "prior": "rests on its prior",
+}
+
+
+def html_report(calibration: Calibration) -> str:
+    page = _Page(calibration)
+    body = "\n".join(page.body())
+    template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    data = json.dumps(page.figures, separators=(",", ":")).replace("<", "\\u003c")
+    return template.substitute(body=body, figures=data, plotly=_plotly_script())
+
+
+class _Page:
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = calibration
+        self.figures: list[Figure] = []
+
+    def body(self) -> Iterator[str]:
+        calibration = self._calibration
+        yield self._verdict()
+        yield from self._accuracy()
+        yield _section(
+            "Base and tool", f"<pre>{escape(chr(10).join(summary.frames(calibration)))}</pre>"
+        )
+        if len(calibration.samples):
+            yield from self._evidence()
+        yield _section("Parameters", self._parameters())
+
+    def _figure(self, figure: Figure) -> str:
+        self.figures.append(figure)
+        return f'<div id="figure-{len(self.figures) - 1}"></div>'
+
+    def _verdict(self) -> str:
+        verdict = self._calibration.verdict
+        style = "bad" if verdict.refusals else "doubtful" if verdict.warnings else "good"
+        title = "Fit to apply" if verdict.fit_to_apply else "Not fit to apply"
+        reasons = _list([*verdict.refusals, *(f"Warning: {each}" for each in verdict.warnings)])
+        return f'<div class="verdict {style}"><strong>{title}</strong>{reasons}</div>'
+
+    def _accuracy(self) -> Iterator[str]:
+        held_out, spread = self._calibration.held_out, self._calibration.uncertainty
+        cell = self._calibration.model.cell
+        if held_out is not None:
+            method = f"RMS error on samples left out of the fit ({held_out.folds}-fold cross-validation)."
+            text = _notes([method]) + _table(summary.held_out_rows(held_out))
+            yield _section(
+                "Before and after", _row(self._figure(figures.before_and_after(held_out)), text)
+            )
+        if spread is not None:
+            rows = summary.uncertainty_rows(spread, cell.sees_world)
+            table = _table([["", "RMS"], *rows] if cell.sees_world else rows)
+            yield _section(
+                "Predicted error of the tool's position",
+                table,
+                _notes(summary.uncertainty_notes(cell)),
+            )
+
+    def _evidence(self) -> Iterator[str]:
+        calibration = self._calibration
+        fit, samples, seen = calibration.fit, calibration.samples, calibration.identifiability
+        rows = [outlier.row for outlier in fit.outliers]
+        plots = [
+            self._figure(figures.residuals(each, rows)) for each in measure(fit.model, samples)
+        ]
+        yield _section(
+            "Residuals",
+            _notes(["What the fit leaves of each sample. A trend means drift."]),
+            _row(*plots),
+        )
+        if fit.outliers:
+            listed = [
+                [str(o.row), o.channel, shown(o.error, o.unit)]
+                for o in fit.outliers[:_MOST_OUTLIERS]
+            ]
+            note = f"{len(fit.outliers)} in all, with rows counted from 0. calibration.json lists every one."
+            yield _section(
+                "Outliers", _notes([note]), _table([["row", "residual", "size"], *listed])
+            )
+        kind = "" if fit.model.cell.sees_world else ", relative"
+        yield _row(
+            _section("Sample poses", self._figure(figures.sample_poses(calibration))),
+            _section(
+                f"Predicted error over the workspace{kind}",
+                self._figure(figures.predicted_errors(calibration)),
+            ),
+        )
+        if seen is not None:
+            yield _row(
+                _section(
+                    "Learning curve", self._figure(figures.learning(learning_curve(fit, samples)))
+                ),
+                _section("Singular values", self._figure(figures.singular_values(seen))),
+            )
+            lines = _list(map(summary.dependency_line, seen.dependencies))
+            details = f"<details{' open' * bool(seen.gaps)}><summary>What trades against what</summary>{lines}</details>"
+            yield _section(
+                "Identifiability",
+                *(
+                    f"<p>{escape(line)}</p>"
+                    for line in summary.facts(calibration)
+                    if not line.startswith(" ")
+                ),
+                details if lines else "",
+            )
+
+    def _parameters(self) -> str:
+        model, seen = self._calibration.model, self._calibration.identifiability
+        rows = [["name", "unit", "nominal", "calibrated", "change", "sigma", "status"]]
+        for parameter, value, sigma in zip(
+            model.parameters, model.values, model.sigmas, strict=True
+        ):
+            if parameter.free and parameter.role is not Role.CONTACT:
+                numbers = (parameter.nominal, value, value - parameter.nominal, sigma)
+                cells = [f"{round(converted(n, parameter.unit), 4) + 0.0:.4f}" for n in numbers]
+                status = _STATUS.get(seen.status.get(parameter.name, "") if seen else "", "")
+                rows.append([parameter.name, shown_unit(parameter.unit), *cells, status])
+        note = "A parameter that trades with others has a large sigma of its own, though the tool may be known well."
+        return _notes([note]) + _table(rows)
+
+
+def _section(title: str, *parts: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{''.join(parts)}</section>"
+
+
+def _row(*parts: str) -> str:
+    return '<div class="row">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"
+
+
+def _notes(lines: Iterable[str]) -> str:
+    return "".join(f'<p class="note">{escape(line)}</p>' for line in lines)
+
+
+def _list(lines: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return items and f"<ul>{items}</ul>"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        "<table>" + line(rows[0], "th") + "".join(line(row, "td") for row in rows[1:]) + "</table>"
+    )
+
+
+def _plotly_script() -> str:
+    package = find_spec("plotly")
+    if package is not None and package.origin is not None:
+        script = Path(package.origin).with_name("package_data") / "plotly.min.js"
+        if script.exists():
+            return script.read_text(encoding="utf-8")
+    raise FileError(
+        "report.html needs Plotly. Install python3-plotly, or run `pip install plotly`."
+    )
