@@ -4,12 +4,15 @@ project(calib_ros)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(action_msgs REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
+find_package(trajectory_msgs REQUIRED)
 
 file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}"
   msg/*.msg srv/*.srv action/*.action)
-rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
+  DEPENDENCIES action_msgs geometry_msgs std_msgs trajectory_msgs)
 
 # rosidl has installed a Python package of this name, so ament_python_install_package would
 # collide with it. The sources are added to that package.
@@ -23,7 +26,7 @@ function(install_program name module destination)
 endfunction()
 
 install_program(calib-ros calib_ros.cli.main bin)
-foreach(node calibration capture demo_tour simulator)
+foreach(node calibration capture demo_tour monitor pivot runner simulator)
   install_program(${node} calib_ros.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 

@@ -23,6 +23,10 @@ class SampleError(CalibError):
 class UnreachableError(CalibError):
     """The mechanism cannot be assembled at some joint values."""
 
+    def __init__(self, message: str, rows: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.rows = list(rows)
+
 
 class SolveError(CalibError):
     """The fit gave no usable numbers."""

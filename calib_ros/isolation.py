@@ -9,12 +9,12 @@ from contextlib import closing
 _DOMAINS = range(40, 102)
 
 
-def isolated_environment() -> dict[str, str]:
-    """Environment variables for a ROS domain that is unused here, and stays on this machine."""
+def isolated_environment(domain: str = "") -> dict[str, str]:
+    """Environment variables that keep ROS on this machine, in this domain or an unused one."""
     candidates = [d for d in _DOMAINS if str(d) != os.environ.get("ROS_DOMAIN_ID")]
     random.SystemRandom().shuffle(candidates)
     return {
-        "ROS_DOMAIN_ID": str(next(filter(_is_unused, candidates), candidates[0])),
+        "ROS_DOMAIN_ID": domain or str(next(filter(_is_unused, candidates), candidates[0])),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_STATIC_PEERS": "",
     }

@@ -21,6 +21,7 @@ class Role(Enum):
     FRAME = "frame"  # base or tool
     GEOMETRY = "geometry"
     JOINT_TERM = "joint term"
+    TIMING = "timing"
     ARTEFACT = "artefact"  # belongs to a measurement, such as the centre of a ball
     CONTACT = "contact"  # belongs to one sample, such as where on the ball it touched
 
@@ -30,7 +31,7 @@ class Parameter:
     """One unknown, with a Gaussian prior of `sigma` about `nominal`.
 
     The sigmas of one `family` share a scale, which the fit estimates. A parameter with no
-    family keeps its sigma. `unit` is "m", "rad", or "" for a ratio.
+    family keeps its sigma. `unit` is an SI unit, or "" for a ratio.
     """
 
     name: str

@@ -14,6 +14,7 @@ POSITION_COLUMNS = ("x", "y", "z")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 POSE_COLUMNS = POSITION_COLUMNS + QUATERNION_COLUMNS
 LABEL_COLUMNS = ("group", "measurement", "frame_id")
+LAGS = np.arange(-2, 15) * 0.02  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,10 @@ class Samples:
     def with_columns(self, columns: Mapping[str, Array]) -> Samples:
         return replace(self, columns={**self.columns, **columns})
 
+    def with_directions(self, directions: Array) -> Samples:
+        """(N, J) of +1 and -1."""
+        return self.with_columns(named([direction_column(n) for n in self.joint_names], directions))
+
     def with_label(self, name: str, text: str | Array) -> Samples:
         """With one text for every row, or (N,) of them."""
         return replace(self, labels={**self.labels, name: np.broadcast_to(text, len(self))})
@@ -127,6 +132,11 @@ def named(names: Sequence[str], values: Array) -> dict[str, Array]:
 
 def direction_column(joint: str) -> str:
     return f"{joint}.direction"
+
+
+def lag_columns(joint: str) -> list[str]:
+    """A moving joint's values at the `LAGS` before a sample's stamp."""
+    return [f"{joint}.lag_{round(1e3 * lag)}" for lag in LAGS]
 
 
 def _require_finite(values: Array, names: Sequence[str], rows: Array) -> None:

@@ -18,7 +18,7 @@ UrdfReader = Callable[[str, Mapping[str, str]], str]
 class Section:
     """A mapping whose errors name the key at fault, as in `mechanism.tip`."""
 
-    def __init__(self, content: object, path: str, read_urdf: UrdfReader) -> None:
+    def __init__(self, content: object, path: str, read_urdf: UrdfReader | None = None) -> None:
         if not isinstance(content, Mapping):
             where = f"`{path}`" if path else "The cell file"
             raise CellError(f"{where} must hold `key: value` pairs, but holds {_shown(content)}.")
@@ -117,6 +117,7 @@ class Section:
         given = self.section("xacro_args")
         values = {name: given.raw(name) for name in given.names()}
         words = {k: str(v).lower() if isinstance(v, bool) else str(v) for k, v in values.items()}
+        assert self._read_urdf is not None
         return self._read_urdf(self.text("file"), words)
 
     def section(self, key: str) -> Section:

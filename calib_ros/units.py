@@ -1,9 +1,9 @@
-"""SI values as people read them: millimetres and degrees."""
+"""Units as people write and read them. Inside, everything is SI."""
 
 import math
 
 # For each unit inside: the unit shown, and how many of it make one.
-_SHOWN = {"m": ("mm", 1e3), "rad": ("deg", 180 / math.pi), "": ("%", 100.0)}
+_SHOWN = {"m": ("mm", 1e3), "rad": ("deg", 180 / math.pi), "": ("%", 100.0), "s": ("ms", 1e3)}
 
 
 def shown_unit(unit: str) -> str:
@@ -19,3 +19,35 @@ def shown(value: float, unit: str) -> str:
     number = converted(value, unit)
     digits = f"{number:.2g}" if 0 < abs(number) < 0.01 else f"{number:.3f}"
     return f"{digits} {shown_unit(unit)}"
+
+
+# What people write, as the SI unit and its size in that unit.
+_KNOWN = {
+    name: (unit, size)
+    for unit, size, names in (
+        ("m", 1.0, "m meter meters metre metres"),
+        ("m", 1e-2, "cm centimeter centimeters centimetre centimetres"),
+        ("m", 1e-3, "mm millimeter millimeters millimetre millimetres"),
+        ("m", 1e-6, "um \u00b5m \u03bcm micron microns"),
+        ("m", 0.0254, "in inch inches"),
+        ("rad", 1.0, "rad radian radians"),
+        ("rad", 1e-3, "mrad"),
+        ("rad", math.pi / 180, "deg degree degrees \u00b0"),
+        ("s", 1.0, "s sec second seconds"),
+        ("s", 1e-3, "ms"),
+        ("s", 1e-6, "us"),
+        ("s", 1e-9, "ns"),
+    )
+    for name in names.split()
+}
+
+
+def unit_named(name: str) -> tuple[str, float] | None:
+    """Its SI unit, and its size in that unit."""
+    return _KNOWN.get(name.strip().lower())
+
+
+def names_of(unit: str) -> list[str]:
+    """The usual name of each known multiple of an SI unit."""
+    by_size = {size: name for name, (own, size) in reversed(_KNOWN.items()) if own == unit}
+    return list(reversed(by_size.values()))

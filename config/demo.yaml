@@ -1,5 +1,10 @@
-# The simulated robot stops dead and its tracker has no lag, so the demo need not wait long.
+# The simulated robot moves at any speed, stops dead, and its tracker has no lag.
 /**/capture:
   ros__parameters:
     settle: 0.05
     window: 0.15
+    use_gauge: true
+/**/runner:
+  ros__parameters:
+    linear_speed: 2.0
+    angular_speed: 20.0

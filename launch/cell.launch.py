@@ -12,8 +12,10 @@ ARGUMENTS = {
     "data_dir": ("", "The folder for samples and results. Empty: ~/.ros/calib_ros/NAMESPACE/CELL."),
     "params_file": ("", "Node parameters, laid out as in this package's config/nodes.yaml."),
     "namespace": ("", "The nodes' namespace."),
+    "nodes": ("capture calibration runner monitor pivot", "Which of the nodes to start."),
     "joint_states": ("joint_states", "The topic of the robot's sensor_msgs/JointState."),
-    "tracker_pose": ("tracker/pose", "The topic of the tracker's geometry_msgs/PoseStamped."),
+    "tracker_pose": ("tracker/pose", "The topic of the tracker's poses."),
+    "joint_trajectory": ("joint_trajectory", "The controller's topic, which ~/run commands."),
     "auto_capture": ("", "true: store a sample at each new resting pose. Empty: false."),
     "world_frame": ("", "The tracker's frame on TF. Empty: the one that its poses name."),
     "tool_frame": ("", "The calibrated tool's frame on TF. Empty: calibrated_tool."),
@@ -22,9 +24,13 @@ ARGUMENTS = {
 }
 PATHS = ("cell", "data_dir", "params_file")
 FLAGS = ("auto_capture", "use_sim_time")
+TOPICS = ("joint_states", "tracker_pose", "joint_trajectory")
 PARAMETERS = {
-    "capture": ("auto_capture",),
-    "calibration": ("world_frame", "tool_frame", "robot_state_publisher"),
+    "capture": ("cell", "data_dir", "auto_capture"),
+    "calibration": ("cell", "data_dir", "world_frame", "tool_frame", "robot_state_publisher"),
+    "runner": ("cell",),
+    "monitor": (),
+    "pivot": ("cell", "data_dir", "tool_frame"),
 }
 
 
@@ -37,6 +43,11 @@ def nodes(context):
     files = [given["params_file"]] if "params_file" in given else []
     if files and not Path(files[0]).is_file():
         raise FileNotFoundError(f"params_file: there is no file {files[0]}")
+    chosen = given.get("nodes", "").replace(",", " ").split()
+    if unknown := set(chosen) - set(PARAMETERS):
+        raise ValueError(
+            f"nodes: there is no '{min(unknown)}'. Choose from {', '.join(PARAMETERS)}"
+        )
 
     def value(name):
         if name not in FLAGS:
@@ -45,6 +56,10 @@ def nodes(context):
             raise ValueError(f"{name} must be true or false, but is '{given[name]}'")
         return given[name].lower() == "true"
 
+    def parameters(node):
+        own = {name: value(name) for name in ("use_sim_time", *PARAMETERS[node]) if name in given}
+        return [*files, own] if own else files
+
     return [
         Node(
             package="calib_ros",
@@ -52,16 +67,10 @@ def nodes(context):
             name=node,
             namespace=given.get("namespace", ""),
             output="screen",
-            parameters=[
-                *files,
-                {n: value(n) for n in ("cell", "data_dir", "use_sim_time", *own) if n in given},
-            ],
-            remappings=[
-                ("joint_states", given.get("joint_states", "joint_states")),
-                ("tracker/pose", given.get("tracker_pose", "tracker/pose")),
-            ],
+            parameters=parameters(node),
+            remappings=[(ARGUMENTS[name][0], given[name]) for name in TOPICS if name in given],
         )
-        for node, own in PARAMETERS.items()
+        for node in chosen
     ]
 
 

@@ -35,9 +35,7 @@ ARGUMENTS = {
 
 def nodes(context):
     given = context.launch_configurations
-    environment = isolated_environment()
-    if given["domain_id"]:
-        environment["ROS_DOMAIN_ID"] = given["domain_id"]
+    environment = isolated_environment(given["domain_id"])
     cell = str(Path(given["cell"]).expanduser().absolute())
     data_dir = given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_demo_")
     cell_arguments = {
@@ -56,13 +54,14 @@ def nodes(context):
             package="calib_ros",
             executable="simulator",
             output="screen",
-            parameters=[{"cell": cell, "seed": int(given["seed"])}],
+            parameters=[
+                {"cell": cell, "seed": int(given["seed"]), "stations": int(given["count"])}
+            ],
         ),
         Node(
             package="calib_ros",
             executable="demo_tour",
             output="screen",
-            parameters=[{"count": int(given["count"])}],
             condition=IfCondition(LaunchConfiguration("tour")),
         ),
     ]

@@ -81,7 +81,7 @@ if [[ "$ros" == wheels ]]; then
   export AMENT_PREFIX_PATH="$work/env" CMAKE_PREFIX_PATH="$work/env"
 fi
 # Other files are installed as links, so only their names matter.
-built_from="$(cd "$root" && tail -n +1 CMakeLists.txt package.xml cmake/* msg/* srv/* &&
+built_from="$(cd "$root" && tail -n +1 CMakeLists.txt package.xml cmake/* msg/* srv/* action/* &&
   find config launch -type f ! -name '*.pyc' | sort)"
 step interfaces "$built_from" "building the ROS interfaces (about a minute)" build_interfaces
 exec 9>&-

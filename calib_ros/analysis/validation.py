@@ -98,7 +98,9 @@ def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> l
     Artefacts that the model does not place are fitted to these samples. The sizes are then raised
     by the share of the equations that this uses up.
     """
-    lasting = (Role.FRAME, Role.GEOMETRY, Role.JOINT_TERM) + (Role.ARTEFACT,) * keep_artefacts
+    lasting = (Role.FRAME, Role.GEOMETRY, Role.JOINT_TERM, Role.TIMING) + (
+        Role.ARTEFACT,
+    ) * keep_artefacts
     pairs = zip(model.parameters, model.values, strict=True)
     problem = Problem(model.cell, samples, {p.name: v for p, v in pairs if p.role in lasting})
     with named_breakdown():

@@ -27,6 +27,7 @@ _UNDETERMINED = {"m": 0.05, "rad": 0.1}  # one sigma of the base or the tool
 _FAR_OUTSIDE = 4.0  # tolerances
 _UNLIKE_ITS_DRAWING = 20.0  # typical tolerances
 _ABOVE_STATED = 1.1
+_TOO_PERFECT = 1e-8  # metres or radians
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ def _doubts_of_samples(fit: Fit, samples: Samples) -> Iterator[str]:
     if fit.outliers:
         rows = dict.fromkeys(outlier.row for outlier in fit.outliers)
         yield f"Outliers, given little or no weight: {row_listing(rows, most=40)}."
+    if min(fit.noise.values(), default=1.0) < _TOO_PERFECT:
+        yield "The samples have no noise at all. Check that they are measured, and not computed."
     for measurement, own_rows in fit.model.cell.rows_by_measurement(samples):
         yield from measurement.warnings(samples, own_rows)
         for quantity in measurement.quantities:

@@ -4,60 +4,105 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.capture.limits import RestLimits
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.streams import Track
 from calib_ros.errors import CaptureError
 from calib_ros.geometry import rotations
-from calib_ros.samples import POSE_COLUMNS
+from calib_ros.measurements.measurement import Source
 from calib_ros.units import shown
 
+_FARTHEST = 100.0  # metres; a tracker that reads more is probably not in metres
+_HIDDEN = (math.nan,) * 3
 
-@dataclass(frozen=True)
+
 class Instrument:
-    """A tracker of the tool's position, or of its pose."""
+    """A row of its track holds a reading's values, then since when they have not changed."""
 
-    topic: str
-    columns: tuple[str, ...]
+    def __init__(self, source: Source, track: Track, settings: CaptureSettings) -> None:
+        self.source, self.track, self._settings = source, track, settings
+        self.frame = ""
 
     @property
-    def has_rotation(self) -> bool:
-        return self.columns == POSE_COLUMNS
+    def follows_tool(self) -> bool:
+        return self.source.topic.startswith("tracker/")
 
-    def fault(self, values: Sequence[float]) -> str | None:
-        """Why a reading is no measurement. Drivers mark a hidden body in these ways."""
+    def cleaned(self, values: Sequence[float]) -> tuple[float, ...] | str:
+        """The reading in SI units, or why it is none. Drivers mark a hidden body in these ways."""
+        kind, size = self.source.kind, len(self.source.columns)
+        if kind == "position":
+            values = values[:3]
+        if len(values) != size:
+            return f"{len(values)} values in place of {size}"
+        if kind == "gauge":
+            scaled = tuple(self._settings.gauge_scale * value for value in values)
+            return scaled if math.isfinite(sum(scaled)) else "NaN"
+        scale = self._settings.length_scale
+        if kind == "markers":
+            points = [[scale * v for v in values[at : at + 3]] for at in range(0, size, 3)]
+            seen = [p if math.isfinite(sum(p)) and any(p) else _HIDDEN for p in points]
+            return (
+                "no marker seen"
+                if all(p is _HIDDEN for p in seen)
+                else tuple(v for p in seen for v in p)
+            )
         if not math.isfinite(sum(values)):
             return "NaN"
         if not any(values[:3]):
             return "all zero"
-        if self.has_rotation and abs(math.hypot(*values[3:]) - 1) > 0.02:
+        if kind == "pose" and abs(math.hypot(*values[3:]) - 1) > 0.02:
             return "no unit quaternion"
-        return None
+        return (scale * values[0], scale * values[1], scale * values[2], *values[3:])
 
-    def average(self, readings: Array, limits: RestLimits) -> dict[str, float]:
+    def add(self, stamp: float, arrival: float, frame: str, values: tuple[float, ...]) -> None:
+        if frame != self.frame:
+            self.frame = frame
+            self.track.clear()
+        rows = self.track.rows
+        unchanged = bool(rows) and rows[-1][:-1] == values
+        self.track.append(stamp, arrival, (*values, rows[-1][-1] if unchanged else stamp))
+
+    def scale_doubt(self) -> str:
+        values = self.track.rows[-1][:3] if self.track.rows and self.source.kind != "gauge" else ()
+        if (distance := math.hypot(*values)) > _FARTHEST:
+            return (
+                f"{self.track.traffic.topic} puts the tool {distance:.0f} m away. If it publishes "
+                "millimetres, set `length_scale: 0.001`."
+            )
+        return ""
+
+    def average(self, readings: Array) -> dict[str, float]:
         """The mean of (n, columns) readings and their scatter, as columns of a sample."""
-        mean = readings[:, :3].mean(axis=0)
-        scatter = {"position": self._scatter(readings[:, :3] - mean, "position", "m", limits)}
-        if self.has_rotation:
+        lengths = readings[:, :3] if self.source.kind == "pose" else readings
+        seen = np.isfinite(lengths)
+        # A marker that is mostly hidden counts as missing.
+        counts = np.where(2 * seen.sum(axis=0) >= len(seen), seen.sum(axis=0), np.nan)
+        mean = np.nansum(lengths, axis=0) / counts
+        if np.isnan(mean).all():
+            raise CaptureError(f"No marker on {self.track.traffic.topic} is seen steadily.")
+        size = 1 if self.source.kind == "gauge" else 3
+        variances = np.nan_to_num(np.nansum((lengths - mean) ** 2, axis=0) / counts)
+        scatter = {"position": math.sqrt(variances.reshape(-1, size).sum(axis=1).max())}
+        if self.source.kind == "pose":
             matrices = rotations.from_quaternion(readings[:, 3:])
             middle = rotations.nearest_rotation(matrices.sum(axis=0))
             turns = rotations.to_rotation_vector(matrices @ middle.T)
-            scatter["rotation"] = self._scatter(turns, "rotation", "rad", limits)
+            scatter["rotation"] = math.sqrt(np.sum(turns**2) / len(turns))
             mean = np.concatenate([mean, rotations.to_quaternion(middle)])
-        return {
-            **dict(zip(self.columns, mean.tolist(), strict=True)),
-            **{f"scatter.{quantity}": size for quantity, size in scatter.items()},
-        }
+        self._require_rest(scatter)
+        columns = dict(zip(self.source.columns, mean.tolist(), strict=True))
+        if self.source.topic.startswith("reference/"):
+            return columns
+        return columns | {f"scatter.{quantity}": size for quantity, size in scatter.items()}
 
-    def _scatter(self, deviations: Array, quantity: str, unit: str, limits: RestLimits) -> float:
-        size = float(np.sqrt(np.mean(np.sum(deviations**2, axis=1))))
-        limit = getattr(limits, f"{quantity}_tolerance")
-        if size > limit:
-            raise CaptureError(
-                f"The {quantity} on {self.topic} scatters by {shown(size, unit)}. Let the tool "
-                f"rest, or raise `{quantity}_tolerance` ({shown(limit, unit)})."
-            )
-        return size
+    def _require_rest(self, scatter: dict[str, float]) -> None:
+        for (quantity, size), unit in zip(scatter.items(), ("m", "rad"), strict=False):
+            limit = getattr(self._settings, f"{quantity}_tolerance")
+            if size > limit:
+                raise CaptureError(
+                    f"The {quantity} on {self.track.traffic.topic} scatters by {shown(size, unit)}. "
+                    f"Let the tool rest, or raise `{quantity}_tolerance` ({shown(limit, unit)})."
+                )

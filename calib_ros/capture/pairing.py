@@ -1,177 +1,221 @@
-"""Joint states and an instrument's readings, paired by stamp."""
+"""Joint states and the instruments' readings, paired by stamp."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.capture.instrument import Instrument
-from calib_ros.capture.limits import RestLimits
+from calib_ros.capture.joint_tracks import DIRECTION, MOVED_AT, VALUE, JointTracks
+from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
-from calib_ros.errors import CaptureError, listing, suggest
-from calib_ros.samples import Samples, direction_column
+from calib_ros.errors import CaptureError, suggest
+from calib_ros.measurements.measurement import Source
+from calib_ros.mechanisms.joints import Joints
+from calib_ros.samples import LAGS, Samples, direction_column, lag_columns
 
 _SPARE_MEMORY = 5.0  # seconds kept beyond one window, for a stream that runs late
 _JUMP_BACK = 1.0  # seconds; a smaller step back is a message out of order
 _FROZEN_GRACE = 0.1  # seconds that the joints may move on after the last change of a reading
-# A joint's row: its value, where it last counted as moving, in which direction, and when.
-_VALUE, _ANCHOR, _DIRECTION, _MOVED_AT = range(4)
+_SAME_INSTANT = 0.02  # seconds between two instruments' readings of one instant
 
 
 class Pairing:
-    """Feed it messages; ask it for the sample of a window. Stamps and arrivals are in seconds."""
+    """Feed it messages, and ask it for the sample of a window or of an instant.
+
+    `topics` names each source's topic. Stamps and arrivals are in seconds.
+    """
 
     def __init__(
         self,
-        joint_names: Sequence[str],
+        joints: Joints,
         joint_topic: str,
-        instrument: Instrument,
-        limits: RestLimits,
+        topics: Mapping[Source, str],
+        settings: CaptureSettings,
     ) -> None:
-        self.joint_names, self.limits, self._instrument = tuple(joint_names), limits, instrument
-        self.joint_traffic, self.reading_traffic = Traffic(joint_topic), Traffic(instrument.topic)
-        memory = limits.settle + limits.window + 2 * limits.longest_gap + _SPARE_MEMORY
-        self._joints = {name: Track(self.joint_traffic, memory) for name in joint_names}
-        # A reading's row: its values, then since when they have not changed.
-        self._readings = Track(self.reading_traffic, memory)
-        self._tracks = [*self._joints.values(), self._readings]
-        self._other_joints: set[str] = set()
-        self._frame = ""
+        self.settings = settings
+        memory = settings.settle + settings.window + 2 * settings.longest_gap + _SPARE_MEMORY
+        self.joint_traffic = Traffic(joint_topic)
+        self.joints = JointTracks(joints, self.joint_traffic, memory, settings)
+        self.instruments = {
+            source: Instrument(source, Track(Traffic(topic), memory), settings)
+            for source, topic in topics.items()
+        }
         self.restarts = 0  # how often time has jumped back
+
+    def traffic(self) -> list[Traffic]:
+        return [self.joint_traffic, *(each.track.traffic for each in self.instruments.values())]
 
     def add_joints(
         self, stamp: float, arrival: float, names: Sequence[str], positions: Sequence[float]
     ) -> None:
         """Joints are matched by name. A message may hold some of them, and others besides."""
         stamp = self.joint_traffic.note(stamp, arrival)
-        if len(names) != len(positions):
-            self.joint_traffic.reject("names and positions differ in number")
-            return
-        fault = None
-        for name, value in zip(names, positions, strict=True):
-            track = self._joints.get(name)
-            if track is None:
-                self._other_joints.add(name)
-            elif not math.isfinite(value):
-                fault = "NaN"
-            elif not self._is_in_order(track, stamp):
-                fault = "stamp does not advance"
-            else:
-                _, anchor, direction, moved_at = (
-                    track.rows[-1] if track.rows else (0, value, 0, -math.inf)
-                )
-                if abs(value - anchor) > self.limits.joint_tolerance:
-                    anchor, direction, moved_at = value, math.copysign(1, value - anchor), stamp
-                track.append(stamp, arrival, (value, anchor, direction, moved_at))
-        if fault:
+        if fault := self.joints.add(stamp, arrival, names, positions, self._is_in_order):
             self.joint_traffic.reject(fault)
 
     def add_reading(
-        self, stamp: float, arrival: float, frame: str, values: Sequence[float]
+        self, source: Source, stamp: float, arrival: float, frame: str, values: Sequence[float]
     ) -> None:
-        track, stamp = self._readings, self.reading_traffic.note(stamp, arrival)
-        values = tuple(values[: len(self._instrument.columns)])
-        fault = self._instrument.fault(values)
-        if fault or not self._is_in_order(track, stamp):
-            self.reading_traffic.reject(fault or "stamp does not advance")
-            return
-        if frame != self._frame:
-            self._frame = frame
-            track.clear()
-        unchanged = bool(track.rows) and track.rows[-1][:-1] == values
-        track.append(stamp, arrival, (*values, track.rows[-1][-1] if unchanged else stamp))
+        instrument = self.instruments[source]
+        traffic, reading = instrument.track.traffic, instrument.cleaned(values)
+        stamp = (
+            traffic.note(stamp, arrival) - (source.kind != "gauge") * self.settings.tracker_delay
+        )
+        if isinstance(reading, str):
+            traffic.reject(reading)
+        elif not self._is_in_order(instrument.track, stamp):
+            traffic.reject("stamp does not advance")
+        else:
+            instrument.add(stamp, arrival, frame, reading)
 
-    def span(self) -> tuple[float, float]:
-        """The stamps between which every stream has data; the first is larger if there are none."""
-        oldest = max(track.stamps[0] if track.stamps else math.inf for track in self._tracks)
-        return oldest, min(track.newest for track in self._tracks)
+    def span(self, sources: Sequence[Source]) -> tuple[float, float]:
+        """The stamps between which all these have data; the first is larger if there are none."""
+        tracks = self._tracks(sources)
+        oldest = max(track.stamps[0] if track.stamps else math.inf for track in tracks)
+        return oldest, min(track.newest for track in tracks)
 
-    def present(self, now: float) -> float:
-        """The latest time that any stream's own clock can show at the arrival time `now`."""
-        clocks = [t.newest + max(now - t.arrival, 0.0) for t in self._tracks if t.stamps]
+    def present(self, now: float, sources: Sequence[Source] = ()) -> float:
+        """The latest time that the streams' own clocks can show at the arrival time `now`."""
+        clocks = [t.newest + max(now - t.arrival, 0.0) for t in self._tracks(sources) if t.stamps]
         return max(clocks, default=-math.inf)
 
-    def check_streams(self, now: float) -> None:
-        """Raises `CaptureError` unless every stream is alive, and all are on one clock."""
-        patience = 2 * self.limits.longest_gap
-        for traffic in (self.joint_traffic, self.reading_traffic):
+    def check_streams(self, now: float, sources: Sequence[Source]) -> None:
+        """Raises `CaptureError` unless these and the joints are alive, and all on one clock."""
+        patience, tracks = 2 * self.settings.longest_gap, self._tracks(sources)
+        for traffic in (track.traffic for track in tracks):
             if now - traffic.last_arrival > patience:
                 state = "has gone silent" if traffic.received else "is silent"
                 raise CaptureError(f"{traffic.topic} {state}. Check its name, type and driver.")
-        for name, track in (*self._joints.items(), ("", self._readings)):
+        for name, track in zip([*self.joints.tracks, *[""] * len(sources)], tracks, strict=True):
             if track.stamps and now - track.arrival <= patience:
                 continue
             topic, fault = track.traffic.topic, track.traffic.last_rejection
             if fault:
                 raise CaptureError(f"{topic} gives no valid data ({fault}). Check its driver.")
             if name:
-                others = suggest(name, self._other_joints) if self._other_joints else ""
+                others = suggest(name, self.joints.others) if self.joints.others else ""
                 raise CaptureError(f"{topic} lacks the joint '{name}'. {others}".strip())
             raise CaptureError(f"{topic} has given nothing since time jumped back.")
-        self._check_clocks()
+        self._check_clocks(tracks)
 
-    def sample(self, end: float) -> Samples:
-        """The mean of the window that ends at this stamp. Raises `CaptureError` unless at rest."""
-        limits, start = self.limits, end - self.limits.window
-        self._check_clocks()
-        joints = [
-            track.covering(start - limits.settle, end, limits.longest_gap)
-            for track in self._joints.values()
+    def scale_doubts(self) -> str:
+        """Whether some stream seems not to be in SI units, and the setting that mends it."""
+        doubts = [
+            self.joints.scale_doubt(),
+            *(each.scale_doubt() for each in self.instruments.values()),
         ]
-        self._check_joints_rest([rows for _, rows in joints])
-        stamps, readings = self._readings.covering(start, end, limits.longest_gap)
-        # A slow tracker's last reading before the window may date from before the rest.
-        stamps, readings = stamps[stamps >= start], readings[stamps >= start]
-        if stamps[0] <= end:
-            stamps, readings = stamps[stamps <= end], readings[stamps <= end]
-        else:
-            raise CaptureError(f"{self._instrument.topic} has no reading in the window.")
-        if max(rows[-1, _MOVED_AT] for _, rows in joints) > readings[-1, -1] + _FROZEN_GRACE:
+        return " ".join(dict.fromkeys(doubt for doubt in doubts if doubt))
+
+    def at_rest(self, end: float, sources: Sequence[Source]) -> Samples:
+        """The mean of the window that ends at this stamp. Raises `CaptureError` unless at rest."""
+        settings, start = self.settings, end - self.settings.window
+        self._check_clocks(self._tracks(sources))
+        spans = self.joints.covering(start - settings.settle, end)
+        self.joints.require_rest(spans)
+        columns: dict[str, float] = {}
+        times = np.linspace(start, end, 31)
+        for source in reversed(sources):
+            instrument = self.instruments[source]
+            stamps, readings = instrument.track.covering(start, end, settings.longest_gap)
+            inside = (stamps >= start) & (stamps <= end)
+            if not inside.any():
+                raise CaptureError(
+                    f"{instrument.track.traffic.topic} has no reading in the window."
+                )
+            self._require_fresh(instrument, readings[inside][-1], spans)
+            columns, times = instrument.average(readings[inside, :-1]) | columns, stamps[inside]
+        values = [np.interp(times, stamps, rows[:, VALUE]).mean() for stamps, rows in spans]
+        return self._sample(float(times.mean()), values, columns, spans, sources)
+
+    def at_instant(self, stamp: float, sources: Sequence[Source], *, with_lags: bool) -> Samples:
+        """The joints, interpolated to this stamp, with each instrument's nearest reading."""
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        self._check_clocks(self._tracks(sources))
+        times = stamp - LAGS if with_lags else np.array([stamp])
+        until_now = self.joints.covering(times.min(), stamp)
+        columns: dict[str, float] = {}
+        for source in sources:
+            instrument = self.instruments[source]
+            stamps, readings = instrument.track.covering(stamp, stamp, self.settings.longest_gap)
+            nearest = int(np.argmin(np.abs(stamps - stamp)))
+            if with_lags and abs(stamps[nearest] - stamp) > _SAME_INSTANT:
+                raise CaptureError(
+                    f"{instrument.track.traffic.topic} has no reading at that instant."
+                )
+            if with_lags and instrument.follows_tool and readings[nearest, -1] < stamps[nearest]:
+                raise CaptureError(f"{instrument.track.traffic.topic} repeats its last reading.")
+            self._require_fresh(instrument, readings[nearest], until_now)
+            columns |= zip(source.columns, readings[nearest, :-1].tolist(), strict=True)
+        values = []
+        for name, (stamps, rows) in zip(
+            self.joints.tracks, self.joints.covering(times.min(), times.max()), strict=True
+        ):
+            values.append(np.interp(stamp, stamps, rows[:, VALUE]))
+            if with_lags:
+                path = CubicSpline(stamps - stamp, rows[:, VALUE])
+                columns |= zip(lag_columns(name), path(-LAGS).tolist(), strict=True)
+                values[-1] = path(0.0)
+        return self._sample(stamp, values, columns, until_now, sources)
+
+    def _sample(
+        self,
+        stamp: float,
+        values: Sequence[float],
+        columns: dict[str, float],
+        spans: Sequence[tuple[Array, Array]],
+        sources: Sequence[Source],
+    ) -> Samples:
+        names = self.joints.joints.names
+        for name, (_, rows) in zip(names, spans, strict=True):
+            columns[direction_column(name)] = rows[-1, DIRECTION] or math.nan
+        frames = {self.instruments[source].frame for source in sources} - {""}
+        if len(frames) > 1:
             raise CaptureError(
-                f"{self._instrument.topic} is stale: it has not changed since the joints moved. "
-                "Check that the tracker sees the tool."
+                f"The tool and the reference are in different frames: {' and '.join(sorted(frames))}."
             )
-        columns = self._instrument.average(readings[:, :-1], limits)
-        for name, (_, rows) in zip(self.joint_names, joints, strict=True):
-            columns[direction_column(name)] = rows[-1, _DIRECTION] or math.nan
-        columns["stamp"] = float(stamps.mean())
-        values = [np.interp(stamps, own, rows[:, _VALUE]).mean() for own, rows in joints]
         return Samples(
-            self.joint_names,
+            names,
             np.array([values]),
-            {name: np.array([value]) for name, value in columns.items()},
-            {"frame_id": np.array([self._frame])},
+            {name: np.array([value]) for name, value in {**columns, "stamp": stamp}.items()},
+            {"frame_id": np.array(["".join(frames)])},
         )
 
-    def _is_in_order(self, track: Track, stamp: float) -> bool:
-        if stamp < track.newest - _JUMP_BACK:
-            self.restarts += 1
-            for each in self._tracks:
-                each.clear()
-        return stamp > track.newest
+    def _tracks(self, sources: Sequence[Source]) -> list[Track]:
+        return [*self.joints.tracks.values(), *(self.instruments[each].track for each in sources)]
 
-    def _check_clocks(self) -> None:
-        heard = [track for track in self._tracks if track.stamps]
-        behind, *_, ahead = sorted(heard * 2, key=lambda track: track.newest - track.arrival)
-        offset = (ahead.newest - ahead.arrival) - (behind.newest - behind.arrival)
-        if offset > self.limits.clock_tolerance:
+    def _is_in_order(self, track: Track, stamp: float) -> bool:
+        newest = track.newest
+        if stamp < newest - _JUMP_BACK:
+            self.restarts += 1
+            for each in self._tracks(list(self.instruments)):
+                each.clear()
+            return True
+        return stamp > newest
+
+    def _check_clocks(self, tracks: Sequence[Track]) -> None:
+        def skew(track: Track) -> float:
+            return track.newest - track.arrival
+
+        heard = [track for track in tracks if track.stamps]
+        behind, ahead = min(heard, key=skew), max(heard, key=skew)
+        if skew(ahead) - skew(behind) > self.settings.clock_tolerance:
             raise CaptureError(
                 f"The streams are on different clocks: {ahead.traffic.topic} is at "
                 f"{ahead.newest:.3f} s, {behind.traffic.topic} at {behind.newest:.3f} s. Give the "
                 "drivers one clock (`use_sim_time`, NTP), or raise `clock_tolerance`."
             )
 
-    def _check_joints_rest(self, rows: Sequence[Array]) -> None:
-        travel = {
-            name: float(np.ptp(own[:, _VALUE]))
-            for name, own in zip(self.joint_names, rows, strict=True)
-        }
-        moved = [f"'{n}' by {t:.3g}" for n, t in travel.items() if t > self.limits.joint_tolerance]
-        if moved:
+    def _require_fresh(
+        self, instrument: Instrument, row: Array, spans: Sequence[tuple[Array, Array]]
+    ) -> None:
+        moved_at = max(rows[-1, MOVED_AT] for _, rows in spans)
+        if instrument.follows_tool and moved_at > row[-1] + _FROZEN_GRACE:
             raise CaptureError(
-                f"The robot is not at rest: it moved {listing(moved)}. Let it rest, or raise "
-                f"`joint_tolerance` ({self.limits.joint_tolerance:g})."
+                f"{instrument.track.traffic.topic} is stale: it has not changed since the joints "
+                "moved. Check that the tracker sees the tool."
             )

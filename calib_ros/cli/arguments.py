@@ -10,9 +10,11 @@ from calib_ros import __version__
 _PATHS = {
     "cell": "the cell file",
     "calibration": "calibration.json, or its folder",
+    "old": "the earlier calibration.json, or its folder",
+    "new": "the later one",
     "samples": "sample tables or bags",
     "table": "a table with a column for each joint",
-    "poses": "a table of x, y, z, qx, qy, qz, qw",
+    "poses": "a table of x, y, z, qx, qy, qz, qw, or a bag",
     "jogs": "a table of joint values and indicator readings; the last row is the present",
 }
 
@@ -25,6 +27,16 @@ class _Command:
             self.parser.add_argument(
                 path, type=Path, nargs=nargs, metavar=path.upper(), help=_PATHS[path]
             )
+        if "samples" in paths:
+            self.value(
+                "--joint-log",
+                Path,
+                "FILE",
+                "the joints, for a file that lacks them",
+                action="append",
+            )
+            self.value("--joint-topic", str, "TOPIC", "of a bag's joint states")
+            self.value("--tracker-topic", str, "TOPIC", "of a bag's tracker poses")
 
     def flag(self, name: str, purpose: str) -> None:
         self.parser.add_argument(name, action="store_true", help=purpose)
@@ -77,6 +89,7 @@ def _add_calibrating(commands: Any) -> None:
     it.flag("--json", "print JSON, in SI units")
 
     it = _Command(commands, "pivot", "Find a tool's tip from poses that turn about it.", "poses")
+    it.value("--cell", Path, "FILE", "a cell file that says how the poses are laid out")
     it.flag("--plain", "plain least squares: give slips their full weight")
     it.flag("--json", "print JSON, in SI units")
 
@@ -88,6 +101,13 @@ def _add_calibrating(commands: Any) -> None:
 
 
 def _add_preparing(commands: Any) -> None:
+    it = _Command(commands, "init", "Write a commented cell file to start from.")
+    it.value("--template", str, "NAME", "a shipped cell; an unknown name lists them")
+    it.value("--urdf", Path, "FILE", "a URDF or xacro file to describe")
+    it.value("--base", str, "LINK", "with --urdf (default: the link before the first moving joint)")
+    it.value("--tip", str, "LINK", "with --urdf (default: the end of the longest chain)")
+    it.value("--out", Path, "FILE", "the cell file", Path("cell.yaml"))
+
     _Command(commands, "check", "Check a cell file, and list its columns and parameters.", "cell")
 
     it = _Command(commands, "simulate", "Make samples of a robot with hidden errors.", "cell")
@@ -104,6 +124,29 @@ def _add_preparing(commands: Any) -> None:
     )
     it.value("--legs", str, "JOINT", "move only these (default: all)", nargs="+")
 
+    it = _Command(
+        commands, "extract", "Turn bags and other files into a sample table.", "cell", "samples"
+    )
+    it.value("--out", Path, "FILE", "the table (default: print it)")
+
+    it = _Command(commands, "plan", "Print the poses most worth measuring.", "cell")
+    it.value("--count", _count, "N", "how many poses")
+    it.value("--accuracy", _positive, "M", "as many poses as this RMS error at the tool needs")
+    it.value("--add-to", Path, "SAMPLES", "samples that there are already", nargs="+")
+    it.value("--box", float, "M", "keep the tool within X0 Y0 Z0 X1 Y1 Z1, in the base", nargs=6)
+    it.value(
+        "--view",
+        float,
+        "V",
+        "the tracker at X Y Z in the base, looking along DX DY DZ, and its half angle",
+        nargs=7,
+    )
+    it.value(
+        "--facing", _positive, "RAD", "the largest angle from the tool's z axis to the tracker"
+    )
+    it.value("--out", Path, "FILE", "the table (default: print it)")
+    it.seed()
+
 
 def _add_studying(commands: Any) -> None:
     it = _Command(commands, "tolerances", "Print the error that the tolerances cause.", "cell")
@@ -119,6 +162,8 @@ def _add_studying(commands: Any) -> None:
     it.value("--count", _count, "N", "random poses", 500)
 
     _Command(commands, "curve", "Print the accuracy against the number of samples.", "calibration")
+
+    _Command(commands, "compare", "Print what differs between two calibrations.", "old", "new")
 
 
 def _whole(text: str) -> int:

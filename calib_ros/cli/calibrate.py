@@ -4,13 +4,12 @@ from argparse import Namespace
 
 from calib_ros.analysis.calibration import calibrate
 from calib_ros.cli import exit_codes
+from calib_ros.cli.sample_io import samples_of
 from calib_ros.errors import FileError
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_table import load_samples
 from calib_ros.report.results import save_calibration
 from calib_ros.report.summary import iteration_table, summary
-from calib_ros.samples import concatenate
 
 
 def run(options: Namespace) -> int:
@@ -20,7 +19,7 @@ def run(options: Namespace) -> int:
             raise FileError(
                 f"The result would replace the cell's own {name}. Choose another --out."
             )
-    samples = concatenate([load_samples(path, cell) for path in options.samples])
+    samples = samples_of(options, cell)
     calibration = calibrate(
         cell, samples, start=Model.exact(cell) if options.from_nominal else None
     )

@@ -1,5 +1,6 @@
 """`calib-ros`: runs a command, and turns its errors into exit codes."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,9 @@ from calib_ros.errors import CalibError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
+    notes = logging.StreamHandler(sys.stderr)
+    notes.setFormatter(logging.Formatter("calib-ros: %(message)s"))
+    logging.getLogger("calib_ros").handlers = [notes]
     try:
         # Each command is a module, imported late so that --help is quick.
         return import_module(f"calib_ros.cli.{options.command}").run(options)

@@ -6,7 +6,8 @@ from argparse import Namespace
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.cli import exit_codes
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.formats.sample_table import format_samples, load_samples
+from calib_ros.formats.sample_files import load_samples
+from calib_ros.formats.sample_table import format_samples
 from calib_ros.samples import POSITION_COLUMNS, named
 
 

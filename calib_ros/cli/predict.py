@@ -7,7 +7,8 @@ import numpy as np
 
 from calib_ros.cli import exit_codes
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.formats.sample_table import format_rows, load_samples
+from calib_ros.formats.sample_files import load_samples
+from calib_ros.formats.sample_table import format_rows
 from calib_ros.geometry import transforms
 from calib_ros.samples import POSE_COLUMNS
 

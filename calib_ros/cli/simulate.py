@@ -1,12 +1,11 @@
 """`calib-ros simulate`."""
 
-import sys
 from argparse import Namespace
 
 from calib_ros.cli import exit_codes
+from calib_ros.cli.sample_io import put_samples
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_table import format_samples, save_samples
 from calib_ros.formats.text_files import write_text
 from calib_ros.simulation.simulated_cell import SimulatedCell
 
@@ -22,9 +21,5 @@ def run(options: Namespace) -> int:
     samples = simulated.samples(options.count)
     if options.truth is not None:
         write_text(options.truth, format_calibration(simulated.truth_as_calibration()))
-    if options.out is None:
-        sys.stdout.write(format_samples(samples))
-    else:
-        save_samples(options.out, samples)
-        print(f"Wrote {len(samples)} samples to {options.out}.")
+    put_samples(options.out, samples, simulated.cell)
     return exit_codes.DONE

@@ -7,7 +7,7 @@ import numpy as np
 from calib_ros.analysis.tolerance_study import tolerance_study
 from calib_ros.cli import exit_codes
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_table import load_samples
+from calib_ros.formats.sample_files import load_samples
 from calib_ros.report.summary import table
 from calib_ros.units import shown
 

@@ -6,15 +6,14 @@ from dataclasses import asdict
 
 from calib_ros.analysis.validation import validate
 from calib_ros.cli import exit_codes
+from calib_ros.cli.sample_io import samples_of
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.formats.sample_table import load_samples
 from calib_ros.report.summary import error_table
-from calib_ros.samples import concatenate
 
 
 def run(options: Namespace) -> int:
     model = load_calibration(options.calibration).model
-    samples = concatenate([load_samples(path, model.cell) for path in options.samples])
+    samples = samples_of(options, model.cell)
     errors = validate(model, samples)
     if options.json:
         print(json.dumps({"samples": len(samples), "errors": list(map(asdict, errors))}, indent=2))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ class Cell:
     robust: bool = True
     document: Mapping[str, Any] = field(default_factory=dict)
     urdf_files: Mapping[str, str] = field(default_factory=dict)
+    folder: Path = Path()  # that its paths are relative to
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -115,7 +117,7 @@ class Cell:
                 return False
             if parameter.name.startswith("tool.") and not self.sees_tool_point:
                 return False
-        elif self.only_base_and_tool:
+        elif self.only_base_and_tool and parameter.role is not Role.TIMING:
             return False
         return any(matches(parameter.name, pattern) for pattern in self.identify)
 

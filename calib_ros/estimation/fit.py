@@ -11,14 +11,15 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.mis_set import checked_start
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import Solution, Solver
-from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
+from calib_ros.estimation.start import require_solvable, with_artefacts
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.parameters import TYPICAL_TOLERANCES, nominal_values
+from calib_ros.parameters import TYPICAL_TOLERANCES, Role, nominal_values
 from calib_ros.samples import Samples
 
 
@@ -79,11 +80,10 @@ def _solve(problem: Problem, start: Model | None) -> Solution:
         values = with_artefacts(problem, np.where(problem.free[robot], start.robot_values, nominal))
         require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
     else:
-        values = with_artefacts(problem, start_frames(problem))
-        if not problem.cell.sees_world and any(
-            p.free and p.is_wide for p in problem.parameters[robot]
-        ):
-            # No closed form finds the tool here. Far from it, the geometry would take the blame.
+        values = with_artefacts(problem, checked_start(problem))
+        open_roles = {p.role for p in problem.parameters[robot] if p.free and p.is_wide}
+        if Role.TIMING in open_roles or (open_roles and not problem.cell.sees_world):
+            # No closed form finds these. Far from them, the geometry would take the blame.
             mounting = Problem(replace(problem.cell, only_base_and_tool=True), problem.samples)
             values = with_artefacts(problem, Solver(mounting).solve(values).values[robot])
     if problem.lacks_length:

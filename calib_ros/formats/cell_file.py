@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from calib_ros.arrays import Array
+from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CalibError, CellError, suggest
 from calib_ros.estimation.cell import Cell, ParameterRule, matches
+from calib_ros.formats.table_layout import table_layout
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf
 from calib_ros.formats.yaml_text import parse_yaml
@@ -22,16 +25,17 @@ from calib_ros.parameters import TYPICAL_TOLERANCES
 from calib_ros.settings import Section, UrdfReader
 
 VERSION = 1
+_LARGEST = 2**20  # bytes
 _KEYS = (
     *("version", "mechanism", "measurements", "base", "tool"),
-    *("tolerances", "identify", "parameters", "loss"),
+    *("tolerances", "identify", "parameters", "loss", "table", "capture"),
 )
 
 
 def load_cell(path: str | Path) -> Cell:
     """Read a cell file. The paths in it are relative to its folder."""
     path = Path(path).expanduser()
-    text = read_text(path)
+    text = read_text(path, limit=_LARGEST)
     try:
         return cell_from_dict(parse_yaml(text), folder=path.parent)
     except CalibError as error:
@@ -40,9 +44,10 @@ def load_cell(path: str | Path) -> Cell:
 
 def cell_from_dict(document: Mapping[str, Any], *, folder: str | Path = ".") -> Cell:
     """A cell from the content of a cell file, as plain lists, numbers and texts."""
-    return build_cell(
+    cell = build_cell(
         document, lambda name, arguments: read_urdf(folder / Path(name).expanduser(), arguments)
     )
+    return replace(cell, folder=Path(folder))
 
 
 def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
@@ -76,7 +81,10 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
         document={"version": VERSION, **copy.deepcopy(dict(document))},
         urdf_files=urdf_files,
     )
-    cell.parameters()  # refuses bounds that leave no room
+    # These refuse what is malformed now, and not when it is first used.
+    cell.parameters()
+    capture_settings(cell)
+    table_layout(cell)
     return cell
 
 
@@ -84,10 +92,10 @@ def _robot(settings: Section) -> Robot:
     settings.raw("mechanism")
     section = settings.section("mechanism")
     mechanism = MECHANISMS[section.choice("type", MECHANISMS)](section)
-    terms = [JOINT_TERMS[name](mechanism) for name in section.choices("joint_terms", JOINT_TERMS)]
-    return Robot(
-        mechanism, terms, _frame(settings.section("base")), _frame(settings.section("tool"))
-    )
+    names = section.choices("joint_terms", [*JOINT_TERMS, "latency"])
+    terms = [JOINT_TERMS[name](mechanism) for name in names if name != "latency"]
+    base, tool = _frame(settings.section("base")), _frame(settings.section("tool"))
+    return Robot(mechanism, terms, base, tool, has_latency="latency" in names)
 
 
 def _frame(section: Section) -> Array:

@@ -11,13 +11,9 @@ from pathlib import Path
 
 from calib_ros.errors import FileError, SampleError
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_table import (
-    format_rows,
-    format_samples,
-    joint_column,
-    measured_columns,
-    parse_samples,
-)
+from calib_ros.formats.sample_table import format_rows, format_samples, marked_as_si, parse_samples
+from calib_ros.formats.table_layout import measured_columns
+from calib_ros.formats.table_reader import joint_column
 from calib_ros.formats.text_files import read_text, write_error, write_text
 from calib_ros.samples import Samples
 
@@ -34,7 +30,12 @@ class SampleStore:
         self.path, self._cell = folder / "samples.csv", cell
         self.repair = ""  # what opening it had to mend
         # The stamp stays last: a line that is torn inside it has lost nothing that matters.
-        self._header = [*map(joint_column, cell.joint_names), *measured_columns(cell), "stamp"]
+        self._header = [
+            *map(joint_column, cell.joint_names),
+            *measured_columns(cell),
+            "units",
+            "stamp",
+        ]
         self._rows: list[_Row] = []
         self._lock = _locked(folder)
         try:
@@ -57,7 +58,7 @@ class SampleStore:
 
     def append(self, sample: Samples) -> None:
         """On return the sample is on disk. On an error the table is as it was."""
-        header, [row] = _parsed(format_samples(sample))
+        header, [row] = _parsed(format_samples(marked_as_si(sample)))
         if new := [name for name in header if name not in self._header]:
             self._replace([*self._header[:-1], *new, self._header[-1]], [*self._rows, row])
             return

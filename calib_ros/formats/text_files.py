@@ -8,6 +8,7 @@ from pathlib import Path
 
 from calib_ros.errors import FileError
 
+LARGEST_DATA = 2**30  # bytes of a table or a calibration
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,22 +20,42 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, unless a byte-order mark or an XML declaration says otherwise. Line ends stay."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            pieces: list[bytes] = []
+            while size <= limit and (piece := stream.read(2**24)):
+                pieces.append(piece)
+                size = max(size, sum(map(len, pieces)))
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    declared = _DECLARED.match(data)
-    unmarked = declared[1].decode() if declared else "utf-8"
+    if size > limit:
+        raise FileError(f"{path} is larger than {limit // 2**20} MiB, the limit. Check the path.")
+    return b"".join(pieces)
+
+
+def read_text(path: Path, *, limit: int = LARGEST_DATA) -> str:
+    """UTF-8, unless a byte-order mark or an XML declaration says otherwise. Line ends stay."""
+    return decoded(read_bytes(path, limit), str(path))
+
+
+def decoded(data: bytes, source: str, *, unmarked: str = "utf-8", mend: str = "") -> str:
+    """`unmarked` is the encoding of data that does not say its own."""
+    if declared := _DECLARED.match(data):
+        unmarked = declared[1].decode()
+    elif unmarked == "utf-8" and data[:40].count(0) >= len(data[:40]) // 2 > 0:
+        unmarked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise FileError(f"{path} is not {encoding.upper()} text. Save it as UTF-8.") from error
+        raise FileError(
+            f"{source} is not {encoding.upper()} text. Save it as UTF-8{mend}."
+        ) from error
     if "\0" in text:
-        raise FileError(f"{path} is binary, or UTF-16 with no byte-order mark. Save it as UTF-8.")
-    return text
+        raise FileError(f"{source} is no text file. Check the path.")
+    return text.lstrip("\ufeff")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -7,12 +7,13 @@ from pathlib import Path
 from calib_ros.errors import CellError, UrdfError
 from calib_ros.formats.text_files import read_text
 
+_LARGEST = 2**25  # bytes
 _DECLARED_ENCODING = re.compile(r"""^(<\?xml[^>]*encoding\s*=\s*["'])(?!utf-8)[\w.-]+""", re.I)
 
 
 def read_urdf(path: Path, xacro_arguments: Mapping[str, str]) -> str:
     """Xacro runs code and reads other files, so only a name that ends in .xacro starts it."""
-    text = read_text(path)
+    text = read_text(path, limit=_LARGEST)
     if path.suffix.lower() == ".xacro":
         return _expanded(path, xacro_arguments)
     if xacro_arguments:

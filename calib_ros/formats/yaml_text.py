@@ -7,6 +7,7 @@ import yaml
 
 from calib_ros.errors import CellError
 
+_DEEPEST, _MOST_VALUES = 30, 100_000
 _FLOAT = "tag:yaml.org,2002:float"
 
 
@@ -16,6 +17,25 @@ class _Loader(yaml.SafeLoader):
         first: [(tag, form) for tag, form in resolvers if not tag.endswith(":timestamp")]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth, self._count = 0, 0
+        self._sizes: dict[int, int] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """Counts what an alias stands for at each use, since a small file can hold a vast tree."""
+        before, self._depth = self._count, self._depth + 1
+        if self._depth > _DEEPEST:
+            raise CellError(f"The file nests more than {_DEEPEST} levels deep, which is the limit.")
+        is_alias = self.check_event(yaml.AliasEvent)
+        node = super().compose_node(parent, index)
+        self._count += self._sizes.get(id(node), _MOST_VALUES + 1) if is_alias else 1
+        self._sizes.setdefault(id(node), self._count - before)
+        if self._count > _MOST_VALUES:
+            raise CellError(f"The file holds more than {_MOST_VALUES} values, which is the limit.")
+        self._depth -= 1
+        return node
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -40,5 +60,5 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise CellError(f"Malformed YAML{line}: {error.problem}. Mend that line.") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise CellError(f"Malformed YAML: {' '.join(str(error).split())}.") from error

@@ -68,8 +68,16 @@ def to_quaternion(matrices: Array) -> Array:
 
 def from_rpy(rpy: Array) -> Array:
     """(..., 3) URDF roll, pitch and yaw to (..., 3, 3): Rz(yaw) Ry(pitch) Rx(roll)."""
-    roll, pitch, yaw = (from_rotation_vector(rpy * axis) for axis in np.eye(3))
-    return yaw @ pitch @ roll
+    return from_euler("xyz", rpy)
+
+
+def from_euler(axes: str, angles: Array) -> Array:
+    """(..., 3) turns, in order: about the moving axes for "XYZ", about the fixed ones for "xyz"."""
+    first, second, third = (
+        from_rotation_vector(angles[..., index, None] * np.eye(3)["xyz".index(axis)])
+        for index, axis in enumerate(axes.lower())
+    )
+    return first @ second @ third if axes.isupper() else third @ second @ first
 
 
 def to_rpy(matrices: Array) -> Array:

@@ -36,7 +36,7 @@ class Mechanism(ABC):
     parameters: tuple[Parameter, ...]
     base_link: str
     tip_link: str
-    closed = False  # whether loops carry the tip, so that no URDF tree can place it
+    floats_in_urdf = False  # whether its URDF leaves the tip unplaced, for want of loops
 
     @abstractmethod
     def __init__(self, settings: Section) -> None:

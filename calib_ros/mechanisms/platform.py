@@ -8,7 +8,7 @@ from calib_ros.urdf.builder import UrdfBuilder
 
 
 class Platform(Mechanism):
-    closed = True
+    floats_in_urdf = True
 
     @abstractmethod
     def joint_frames(self, values: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from calib_ros.arrays import Array
 from calib_ros.errors import UnreachableError, row_listing
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.joint_terms import Backlash, JointTerm
+from calib_ros.mechanisms.latency import LATENCY, joints_before
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.placement import Placement
 from calib_ros.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
@@ -20,12 +21,20 @@ BASE, TOOL = slice(0, 6), slice(6, 12)
 
 
 class Robot:
-    """`values` is (P,): the base's six, the tool's six, the mechanism's, then the joint terms'."""
+    """`values` is (P,): the base's six, the tool's six, the mechanism's, the joint terms', then
+    the tracker's latency."""
 
     def __init__(
-        self, mechanism: Mechanism, joint_terms: Sequence[JointTerm], base: Array, tool: Array
+        self,
+        mechanism: Mechanism,
+        joint_terms: Sequence[JointTerm],
+        base: Array,
+        tool: Array,
+        *,
+        has_latency: bool = False,
     ) -> None:
         self.mechanism, self.joint_terms = mechanism, tuple(joint_terms)
+        self.has_latency = has_latency
         self.base, self.tool = Placement("base", base), Placement("tool", tool)
         of_terms = [parameter for term in joint_terms for parameter in term.parameters]
         self.parameters = (
@@ -33,9 +42,10 @@ class Robot:
             *_widened(self.tool.parameters(), _TOOL_SIGMAS),
             *mechanism.parameters,
             *of_terms,
+            *[LATENCY] * has_latency,
         )
         self.geometry = slice(TOOL.stop, TOOL.stop + len(mechanism.parameters))
-        self._terms = slice(self.geometry.stop, len(self.parameters))
+        self._terms = slice(self.geometry.stop, self.geometry.stop + len(of_terms))
         self._nominal_terms = nominal_values(of_terms)
 
     @property
@@ -67,9 +77,13 @@ class Robot:
         jacobian[..., BASE] = transforms.times(from_base, self.base.twists(values[BASE]))
         jacobian[..., TOOL] = transforms.times(from_tool, self.tool.twists(values[TOOL]))
         np.matmul(from_base, kinematics.d_parameters, out=jacobian[..., self.geometry])
-        if self.joint_terms:
-            jacobian[..., self._terms] = from_base @ kinematics.d_joints @ basis
+        if basis.size:
+            jacobian[..., self.geometry.stop :] = from_base @ kinematics.d_joints @ basis
         return poses, jacobian
+
+    def travel(self, values: Array, samples: Samples) -> Array:
+        """(N, J): the joint values with the joint terms applied."""
+        return self._travel(values, samples)[0]
 
     def joint_jacobian(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """`world_from_tool`, and its (N, 6, J) Jacobian by the joints' true travel."""
@@ -90,9 +104,23 @@ class Robot:
         return self.world_from_base(values) @ base_from_tool
 
     def _travel(self, values: Array, samples: Samples) -> tuple[Array, Array]:
-        """The joints' true travel (N, J), and its derivative by the joint terms' values."""
-        bases = [np.empty((*samples.joints.shape, 0))]
-        basis = np.concatenate(bases + [term.basis(samples) for term in self.joint_terms], axis=-1)
+        """The joints' true travel (N, J), and its derivative by the values after the geometry."""
+        if not self.has_latency:
+            return self._with_terms(values, samples)
+        joints, drift = joints_before(samples, values[self._terms.stop])
+        travel, basis = self._with_terms(values, replace(samples, joints=joints))
+        if self.joint_terms:
+            # The terms' own change along the motion is a small correction: a difference will do.
+            ahead, behind = (replace(samples, joints=joints + h * drift) for h in (1e-5, -1e-5))
+            drift = (
+                self._with_terms(values, ahead)[0] - self._with_terms(values, behind)[0]
+            ) / 2e-5
+        return travel, np.concatenate([basis, drift[..., None]], axis=-1)
+
+    def _with_terms(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+        if not self.joint_terms:
+            return samples.joints, np.empty((*samples.joints.shape, 0))
+        basis = np.concatenate([term.basis(samples) for term in self.joint_terms], axis=-1)
         return samples.joints + basis @ (values[self._terms] - self._nominal_terms), basis
 
 
@@ -102,7 +130,8 @@ def require_reached(poses: Array) -> Array:
     if len(missing):
         raise UnreachableError(
             f"The mechanism cannot be assembled at the joint values of {row_listing(missing)}. "
-            "Check their units, and the geometry in the cell file."
+            "Check their units, and the geometry in the cell file.",
+            missing.tolist(),
         )
     return poses
 

@@ -21,7 +21,7 @@ from calib_ros.settings import Section
 _NEWTON_SCHEDULES = ((0.25, 25), (0.02, 200))
 _CLOSED = 1e-13  # in leg lengths
 _SINGULAR = 1e-6  # of the determinant at home
-_TYPICAL_TRAVEL = 0.12  # in leg lengths
+_TYPICAL_TRAVEL, _FULL_TRAVEL = 0.12, 0.4  # in leg lengths
 _TYPICAL_TILT = 0.25
 
 
@@ -89,10 +89,12 @@ class Stewart(Platform):
         values = nominal_values(self.parameters)
         middle = self.joints.limits.mean(axis=1) if self.joints.are_limited else near
         centre = self._home if middle is None else self.poses(values, middle[None])[0]
-        reach = np.repeat([_TYPICAL_TRAVEL * self._size, _TYPICAL_TILT], 3)
+        # With limits, aim beyond them and keep what falls within.
+        travel, surplus = (_FULL_TRAVEL, 10) if self.joints.are_limited else (_TYPICAL_TRAVEL, 1)
+        reach = np.repeat([travel * self._size, _TYPICAL_TILT], 3)
 
         def draw(number: int, share: float) -> Array:
-            moves = share * generator.uniform(-reach, reach, (number, 6))
+            moves = share * generator.uniform(-reach, reach, (surplus * number, 6))
             poses = transforms.displaced(centre if np.isfinite(centre).all() else self._home, moves)
             joints = self.joints_for(values, poses)
             return joints[

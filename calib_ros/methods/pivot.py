@@ -18,6 +18,7 @@ from calib_ros.samples import Samples
 from calib_ros.units import shown
 
 _JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
+BODY = {"type": "cartesian", "joints": list(_JOINTS)}
 _LEAST_SWING = np.radians(2)  # RMS, of the direction that swings least
 
 
@@ -57,7 +58,7 @@ def pivot(tracker_from_body: Array, *, robust: bool = True) -> Pivot:
         raise SampleError("The tool turns too little, or about one axis only. Swing it in a cone.")
     cell = cell_from_dict(
         {
-            "mechanism": {"type": "cartesian", "joints": list(_JOINTS)},
+            "mechanism": BODY,
             "measurements": [{"type": "fixed_point"}],
             "loss": "robust" if robust else "squares",
         }

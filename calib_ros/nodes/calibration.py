@@ -9,26 +9,28 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from std_msgs.msg import String
-from tf2_msgs.msg import TFMessage
 
 from calib_ros.analysis.calibration import Calibration, calibrate
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
 from calib_ros.errors import CalibError
-from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
 from calib_ros.nodes.description_setter import DescriptionSetter
 from calib_ros.nodes.frames import Frames, frames_of, require_publishable
+from calib_ros.nodes.history_services import HistoryServices
+from calib_ros.nodes.joint_points import points_message
 from calib_ros.nodes.options import StoreOptions, declare_options
+from calib_ros.nodes.planner_services import Applied, PlannerServices
 from calib_ros.nodes.running import run_node
 from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
+from calib_ros.nodes.static_frames import StaticFrames
 from calib_ros.nodes.waiting import Waiter
 from calib_ros.options import option
+from calib_ros.planning.pose_plan import Region, plan_poses
 from calib_ros.report.calibration_store import CalibrationStore
-from calib_ros.report.results import format_parameters
 from calib_ros.report.summary import summary
-from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples
+from calib_ros.srv import Apply, Calibrate, GetSamples, PlanPoses
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,9 @@ class CalibrationOptions(StoreOptions):
     tool_frame: str = option("calibrated_tool", "The calibrated tool's frame on TF.")
     robot_state_publisher: str = option(
         "", "The node whose robot_description is set on applying. Empty: none."
+    )
+    largest_correction: float = option(
+        0.05, "The most that ~/compensate may move a joint, in metres or radians.", positive=True
     )
     timeout: float = option(10.0, "Seconds to wait for the capture node.", positive=True)
 
@@ -47,12 +52,12 @@ class CalibrationNode(Node):
         self._options = declare_options(self, CalibrationOptions)
         self._store = CalibrationStore(self._options.data_folder(self))
         self._waiter = Waiter(self)
-        self._applied_name: str | None = None
+        self._applied: Applied | None = None
         self._is_solving = False
         self._samples = self.create_client(
             GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
         )
-        self._static = self.create_publisher(TFMessage, "/tf_static", messages.LATCHED)
+        self._static = StaticFrames(self)
         self._urdf = self.create_publisher(String, "~/robot_description", messages.LATCHED)
         self._results = self.create_publisher(Result, "~/result", messages.LATCHED)
         target = self._options.robot_state_publisher
@@ -60,8 +65,19 @@ class CalibrationNode(Node):
         self._set_ups = [SetUp(self, self._restore), SetUp(self, self._check_cell)]
         serve(self, Calibrate, "~/calibrate", self._calibrate)
         serve(self, Apply, "~/apply", self._apply)
-        serve(self, GetCalibration, "~/get_calibration", self._get_calibration)
+        serve(self, PlanPoses, "~/plan_poses", self._plan_poses)
+        HistoryServices(self, self._waiter, self._store, self._result)
+        PlannerServices(self, self._require_applied, self._options.largest_correction)
         diagnostics.publish_diagnostics(self, self._status)
+
+    @property
+    def _applied_name(self) -> str | None:
+        return None if self._applied is None else self._applied.name
+
+    def _require_applied(self) -> Applied:
+        if self._applied is None:
+            raise CalibError("No calibration is applied. Call ~/apply first.")
+        return self._applied
 
     def _check_cell(self) -> bool:
         self._options.load_cell()
@@ -93,16 +109,35 @@ class CalibrationNode(Node):
     async def _solve(self, name: str) -> Calibration:
         # Read anew each time, so that a change of the cell file needs no restart.
         cell = await self._waiter.in_worker(self._options.load_cell)
-        answer = await self._waiter.call(self._samples, GetSamples.Request(), self._options.timeout)
-        if not answer.success:
-            raise CalibError(f"The capture node has no samples to give. {answer.message}")
+        stored = await self._stored_samples()
 
         def work() -> Calibration:
-            calibration = calibrate(cell, messages.samples_from(answer.samples))
+            calibration = calibrate(cell, messages.samples_from(stored))
             self._store.save(name, calibration)
             return calibration
 
         return await self._waiter.in_worker(work)
+
+    async def _stored_samples(self) -> list[Any]:
+        answer = await self._waiter.call(self._samples, GetSamples.Request(), self._options.timeout)
+        if not answer.success:
+            raise CalibError(f"The capture node has no samples to give. {answer.message}")
+        return answer.samples
+
+    async def _plan_poses(self, request: PlanPoses.Request, response: PlanPoses.Response) -> None:
+        region = Region.from_numbers(request.box, request.view, request.facing)
+        stored = await self._stored_samples() if request.add_to_samples else []
+        plan = await self._waiter.in_worker(
+            lambda: plan_poses(
+                self._options.load_cell(),
+                count=request.count or None,
+                accuracy=request.accuracy or None,
+                samples=messages.samples_from(stored) if stored else None,
+                region=region,
+            )
+        )
+        response.poses, response.predicted_error = points_message(plan.poses), plan.predicted
+        response.message = " ".join(plan.notes)
 
     async def _apply(self, request: Apply.Request, response: Apply.Response) -> None:
         name = request.name or self._store.newest()
@@ -128,25 +163,13 @@ class CalibrationNode(Node):
     def _publish(self, name: str, calibration: Calibration) -> None:
         frames, urdf = self._frames(calibration), calibration.model.urdf()
         require_publishable(frames)
-        for transform in frames.static:
-            transform.header.stamp = self.get_clock().now().to_msg()
-        self._applied_name = name
-        self._static.publish(TFMessage(transforms=frames.static))
+        self._applied = Applied(name, calibration.model, frames.base.header.frame_id)
+        self._static.publish(frames.static)
         self._urdf.publish(String(data=urdf))
         self._results.publish(self._result(name, calibration))
         if self._setter is not None:
             self._setter.want(urdf)
         self.get_logger().info(" ".join([f"'{name}' is applied.", *frames.notes]))
-
-    async def _get_calibration(
-        self, request: GetCalibration.Request, response: GetCalibration.Response
-    ) -> None:
-        name = request.name or self._applied_name or self._store.newest()
-        calibration = await self._waiter.in_worker(lambda: self._store.load(name))
-        response.result = self._result(name, calibration)
-        response.calibration_json = format_calibration(calibration)
-        response.urdf = calibration.model.urdf()
-        response.parameters_yaml = format_parameters(calibration)
 
     def _frames(self, calibration: Calibration) -> Frames:
         return frames_of(calibration, self._options.world_frame, self._options.tool_frame)
@@ -174,8 +197,8 @@ class CalibrationNode(Node):
         values = {"applied": self._applied_name or "", "solving": self._is_solving}
         if failures := [each.failure for each in self._set_ups if each.failure]:
             return diagnostics.Status(diagnostics.ERROR, " ".join(failures), values)
-        if self._setter is not None and self._setter.failure:
-            return diagnostics.Status(diagnostics.WARN, self._setter.failure, values)
+        if doubt := self._static.rivalry or (self._setter and self._setter.failure):
+            return diagnostics.Status(diagnostics.WARN, str(doubt), values)
         state = (
             f"'{self._applied_name}' is applied." if self._applied_name else "Nothing is applied."
         )

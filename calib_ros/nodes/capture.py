@@ -2,46 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
-from calib_ros.capture.instrument import Instrument
-from calib_ros.capture.limits import RestLimits
-from calib_ros.capture.pairing import Pairing
-from calib_ros.capture.rest_watch import RestWatch
-from calib_ros.errors import CalibError, CaptureError, SampleError, suggest
-from calib_ros.estimation.cell import Cell
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.watches import Watch
+from calib_ros.errors import CalibError, CaptureError, SampleError
 from calib_ros.formats.sample_store import SampleStore
+from calib_ros.measurements import Measurement
 from calib_ros.msg import Sample
 from calib_ros.nodes import diagnostics, messages
+from calib_ros.nodes.live_streams import LiveStreams
 from calib_ros.nodes.options import StoreOptions, declare_options
 from calib_ros.nodes.running import run_node
+from calib_ros.nodes.sample_markers import sample_markers
 from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.waiting import Waiter, steady_timer
 from calib_ros.options import option
-from calib_ros.samples import POSE_COLUMNS, POSITION_COLUMNS, Samples
-from calib_ros.srv import Capture, GetSamples, RemoveSample
+from calib_ros.samples import Samples, named
+from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
 
 
 @dataclass(frozen=True, kw_only=True)
-class CaptureOptions(RestLimits, StoreOptions):
-    auto_capture: bool = option(False, "Store a sample at each new resting pose, unasked.")
-    timeout: float = option(10.0, "Seconds that ~/capture waits for rest.", positive=True)
+class CaptureOptions(CaptureSettings, StoreOptions):
+    auto_capture: bool = option(
+        False, "Store samples unasked: at each new rest, period or trigger."
+    )
+    timeout: float = option(10.0, "Seconds that ~/capture waits for a sample.", positive=True)
 
 
 @dataclass(frozen=True)
 class _Parts:
-    cell: Cell
     store: SampleStore
-    pairing: Pairing
-    automatic: RestWatch
+    streams: LiveStreams
+    unasked: Watch
 
 
 class CaptureNode(Node):
@@ -51,79 +51,103 @@ class CaptureNode(Node):
         self._waiter = Waiter(self)
         self._requests = 0
         self._storing_failure = ""
+        self._markers_are_stale = True
         self._publisher = self.create_publisher(Sample, "~/sample", 100)
+        self._markers = self.create_publisher(MarkerArray, "~/markers", messages.LATCHED)
         self._parts = SetUp(self, self._open)
         serve(self, Capture, "~/capture", self._capture)
+        serve(self, Check, "~/check", self._check)
         serve(self, GetSamples, "~/get_samples", self._get_samples)
         serve(self, RemoveSample, "~/remove_sample", self._remove_sample)
         serve(self, Trigger, "~/clear", self._clear)
         diagnostics.publish_diagnostics(self, self._status)
+        steady_timer(self, 1.0, self._show_samples)
         if self._options.auto_capture:
-            steady_timer(self, 0.05, self._capture_unasked)
+            steady_timer(self, 0.1, self._capture_unasked)
 
     def _open(self) -> _Parts:
         cell = self._options.load_cell()
         store = SampleStore(self._options.data_folder(self), cell)
+        try:
+            streams = LiveStreams(self, cell, self._options)
+        except CalibError:
+            store.close()
+            raise
         if store.repair:
             self.get_logger().warning(store.repair)
-        columns = POSE_COLUMNS if cell.sees_orientation else POSITION_COLUMNS
-        tracker = Instrument(self.resolve_topic_name("tracker/pose"), columns)
-        joint_topic = self.resolve_topic_name("joint_states")
-        pairing = Pairing(cell.joint_names, joint_topic, tracker, self._options)
-
-        def on_joints(message: JointState) -> None:
-            stamp = messages.seconds(message.header.stamp)
-            pairing.add_joints(stamp, messages.now(self), message.name, message.position)
-
-        def on_pose(message: PoseStamped) -> None:
-            stamp, frame = messages.seconds(message.header.stamp), message.header.frame_id
-            pairing.add_reading(
-                stamp, messages.now(self), frame, messages.pose_values(message.pose)
-            )
-
-        self.create_subscription(JointState, "joint_states", on_joints, messages.STREAM)
-        self.create_subscription(PoseStamped, "tracker/pose", on_pose, messages.STREAM)
         self.get_logger().info(f"{len(store)} samples in {store.path}")
-        last_joints = store.samples().joints[-1] if len(store) else None
-        return _Parts(cell, store, pairing, RestWatch(pairing, last_joints=last_joints))
+        unasked = streams.intake.watch(streams.intake.sources_of(streams.intake.measurement()))
+        unasked.last_joints = store.samples().joints[-1] if len(store) else None
+        return _Parts(store, streams, unasked)
 
     async def _capture(self, request: Capture.Request, response: Capture.Response) -> None:
         parts, timeout = self._parts.require(), self._options.timeout
-        labels = _labels(parts.cell, request.group, request.measurement)
-        watch = RestWatch(parts.pairing, since=parts.pairing.present(messages.now(self)))
+        intake, pairing = parts.streams.intake, parts.streams.pairing
+        if (
+            not (request.measurement or intake.settings.measurement)
+            and len(intake.cell.measurements) > 1
+        ):
+            raise SampleError("The cell has several measurements. Name one in `measurement`.")
+        if not request.group.isprintable() or len(request.group) > 200:
+            raise SampleError("A `group` is one line of at most 200 characters.")
+        measurement = intake.measurement(request.measurement)
+        given = _given_readings(measurement, list(request.readings))
+        sources = intake.sources_of(measurement, with_gauge=not given)
+        watch = intake.watch(sources, since=pairing.present(messages.now(self), sources))
         self._requests += 1
         try:
             sample = await self._waiter.until(watch.poll, timeout)
         finally:
             self._requests -= 1
         if sample is None:
-            cause = self._stream_fault(parts) or watch.obstacle
-            raise CaptureError(f"No sample in {timeout:g} s. {cause}")
-        response.sample = self._store(parts, sample, labels)
+            cause = parts.streams.fault(sources) or watch.obstacle
+            raise CaptureError(
+                f"No sample in {timeout:g} s. {cause} {pairing.scale_doubts()}".strip()
+            )
+        sample = intake.labelled(sample.with_columns(given), measurement, request.group.strip())
+        response.sample = self._store(parts, sample)
         response.index = len(parts.store) - 1
-        response.message = f"Sample {response.index} is stored."
+        response.message = f"Sample {response.index} is stored. {pairing.scale_doubts()}".strip()
+        # What the request has taken, the unasked capture must not take again.
+        parts.unasked.skip_to(sample)
 
     def _capture_unasked(self) -> None:
         parts = self._parts.made
         # A waiting request will take this pose, with its own labels.
-        if parts is None or self._requests or (sample := parts.automatic.poll()) is None:
-            return
+        while parts is not None and not self._requests and (sample := parts.unasked.poll()):
+            intake = parts.streams.intake
+            try:
+                self._store(parts, intake.labelled(sample, intake.measurement()))
+            except CalibError as error:
+                self.get_logger().error(f"A sample was not stored. {error}")
+
+    def _store(self, parts: _Parts, sample: Samples) -> Sample:
+        parts.streams.tell_of_missing_stamps()
         try:
-            self._store(parts, sample, _labels(parts.cell, "", parts.cell.measurements[0].name))
+            parts.store.append(sample)
         except CalibError as error:
             self._storing_failure = str(error)
-            self.get_logger().error(f"A sample was not stored. {error}")
-
-    def _store(self, parts: _Parts, sample: Samples, labels: dict[str, str]) -> Sample:
-        given = {name: np.array([text]) for name, text in labels.items()}
-        sample = replace(sample, labels={**sample.labels, **given})
-        parts.store.append(sample)
-        self._storing_failure = ""
-        parts.automatic.note_stored(sample)
+            raise
+        self._storing_failure, self._markers_are_stale = "", True
         [message] = messages.sample_messages(sample)
         self._publisher.publish(message)
         self.get_logger().info(f"Sample {len(parts.store) - 1} is stored.")
         return message
+
+    async def _check(self, request: Check.Request, response: Check.Response) -> None:
+        streams = self._parts.require().streams
+        chosen = [
+            *map(streams.intake.measurement, request.measurements)
+        ] or streams.intake.cell.measurements
+        sources = list({s: None for each in chosen for s in streams.intake.sources_of(each)})
+        response.mode = streams.intake.settings.mode
+        # A node that has just started needs a moment to find its publishers.
+        await self._waiter.until(
+            lambda: not streams.fault(sources), min(self._options.timeout, 3.0)
+        )
+        if fault := streams.fault(sources) or streams.pairing.scale_doubts():
+            raise CaptureError(fault)
+        response.message = "Ready."
 
     def _get_samples(self, _: GetSamples.Request, response: GetSamples.Response) -> None:
         response.samples = messages.sample_messages(self._parts.require().store.samples())
@@ -133,44 +157,48 @@ class CaptureNode(Node):
         self, request: RemoveSample.Request, response: RemoveSample.Response
     ) -> None:
         store = self._parts.require().store
-        kept = store.remove(request.index)
+        kept, self._markers_are_stale = store.remove(request.index), True
         response.message = f"{len(store)} samples remain. The removed one is kept in {kept}."
 
     def _clear(self, _: Trigger.Request, response: Trigger.Response) -> None:
-        response.message = f"The samples are kept in {self._parts.require().store.clear()}."
+        parts = self._parts.require()
+        kept, self._markers_are_stale = parts.store.clear(), True
+        response.message = f"The samples are kept in {kept}."
 
-    def _stream_fault(self, parts: _Parts) -> str:
-        try:
-            parts.pairing.check_streams(messages.now(self))
-        except CaptureError as error:
-            return str(error)
-        return ""
+    def _show_samples(self) -> None:
+        parts = self._parts.made
+        if parts is not None and self._markers_are_stale and self._markers.get_subscription_count():
+            self._markers_are_stale = False
+            self._markers.publish(sample_markers(parts.streams.intake.cell, parts.store.samples()))
 
     def _status(self) -> diagnostics.Status:
         parts = self._parts.made
         if parts is None:
             return diagnostics.Status(diagnostics.ERROR, self._parts.failure)
-        values: dict[str, object] = {"samples": len(parts.store)}
-        for traffic in (parts.pairing.joint_traffic, parts.pairing.reading_traffic):
-            values[f"{traffic.topic} received"] = traffic.received
-            values |= {f"{traffic.topic} rejected: {k}": n for k, n in traffic.rejections.items()}
+        streams = parts.streams
+        streams.tell_of_missing_stamps()
+        values = {"samples": len(parts.store), **streams.figures()}
+        if parts.store.repair:
+            values["repair"] = parts.store.repair
         if self._storing_failure:
             return diagnostics.Status(diagnostics.ERROR, self._storing_failure, values)
-        fault = self._stream_fault(parts)
+        fault = streams.fault(parts.unasked.sources) or streams.pairing.scale_doubts()
         return diagnostics.Status(
             diagnostics.WARN if fault else diagnostics.OK, fault or "Ready.", values
         )
 
 
-def _labels(cell: Cell, group: str, measurement: str) -> dict[str, str]:
-    names = [each.name for each in cell.measurements]
-    if not measurement and len(names) == 1:
-        measurement = names[0]
-    if measurement not in names:
-        raise SampleError(f"`measurement` cannot be '{measurement}'. {suggest(measurement, names)}")
-    if not group.isprintable() or len(group) > 200:
-        raise SampleError("A `group` is one line of at most 200 characters.")
-    return {"group": group.strip(), "measurement": measurement}
+def _given_readings(measurement: Measurement, readings: list[float]) -> dict[str, Any]:
+    if not readings:
+        return {}
+    names = [
+        name for source in measurement.sources if source.kind == "gauge" for name in source.columns
+    ]
+    if len(readings) != len(names) or not np.isfinite(readings).all():
+        raise SampleError(
+            f"'{measurement.name}' takes {len(names)} finite readings: {', '.join(names) or 'none'}."
+        )
+    return named(names, np.array([readings]))
 
 
 def main() -> int:

@@ -9,6 +9,7 @@ from geometry_msgs.msg import TransformStamped
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.errors import CellError
 from calib_ros.geometry import transforms
+from calib_ros.measurements.tracked import Tracked
 from calib_ros.nodes.messages import transform_message
 from calib_ros.urdf.tree import Tree
 
@@ -30,6 +31,8 @@ def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Fr
     mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
     base_link, notes = mechanism.base_link, []
     measured_in = next((str(f).lstrip("/") for f in calibration.samples.label("frame_id") if f), "")
+    if any(isinstance(m, Tracked) and m.reference is not None for m in model.cell.measurements):
+        measured_in = "reference"
     world = world_frame or measured_in or _FALLBACK_WORLD
     if not world_frame and world in tree.links:
         notes.append(
@@ -42,6 +45,10 @@ def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Fr
     link = base
     if tree.parent_joint(base_link) is not None:
         link = transform_message(base_link, world, transforms.inverse(model.world_from_base))
+    # Where nothing measures the world, a frame for it would claim what is not known.
+    static = [link, tool] if model.cell.sees_world else [tool]
+    if not model.cell.sees_world and "base" not in model.cell.document:
+        base.header.frame_id = base_link
     clash = ""
     for parameter, frame, other in (("world_frame", world, ""), ("tool_frame", tool_frame, world)):
         if not frame or frame in (*tree.links, other):
@@ -49,7 +56,7 @@ def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Fr
                 f"The frame '{frame}' is empty or already in use, as a link of the URDF or as the "
                 f"tracker's frame, and TF must stay a tree. Set `{parameter}` to a new name."
             )
-    return Frames(base, tool, [link, tool], notes, clash)
+    return Frames(base, tool, static, notes, clash)
 
 
 def require_publishable(frames: Frames) -> None:

@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from calib_ros.arrays import Array
+from calib_ros.capture.decoding import seconds
 from calib_ros.errors import SampleError
 from calib_ros.geometry import transforms
 from calib_ros.msg import Sample
@@ -23,10 +24,6 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STREAM = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def seconds(time: Time) -> float:
-    return time.sec + 1e-9 * time.nanosec
-
-
 def now(node: Node) -> float:
     return 1e-9 * node.get_clock().now().nanoseconds
 
@@ -36,19 +33,18 @@ def time_message(time: float) -> Time:
     return Time(sec=whole, nanosec=min(round(1e9 * (time - whole)), 999_999_999))
 
 
-def pose_values(pose: Pose) -> tuple[float, ...]:
-    """x, y, z, qx, qy, qz, qw."""
-    p, q = pose.position, pose.orientation
-    return p.x, p.y, p.z, q.x, q.y, q.z, q.w
-
-
-def pose_message(transform: Array) -> Pose:
-    x, y, z, qx, qy, qz, qw = transforms.to_xyz_quaternion(transform).tolist()
+def pose_of(values: Sequence[float]) -> Pose:
+    x, y, z, qx, qy, qz, qw = values
     return Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))
 
 
+def pose_messages(poses: Array) -> list[Pose]:
+    """Of (N, 4, 4) transforms."""
+    return [pose_of(row) for row in transforms.to_xyz_quaternion(poses).tolist()]
+
+
 def transform_message(parent: str, child: str, parent_from_child: Array) -> TransformStamped:
-    pose = pose_message(parent_from_child)
+    [pose] = pose_messages(parent_from_child[None])
     shift = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
     message = TransformStamped(
         child_frame_id=child, transform=Transform(translation=shift, rotation=pose.orientation)

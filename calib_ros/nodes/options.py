@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import os
-from dataclasses import Field, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -14,7 +13,7 @@ from rclpy.node import Node
 from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.options import option
+from calib_ros.options import checked, option
 
 Options = TypeVar("Options")
 
@@ -51,19 +50,5 @@ def declare_options(node: Node, kind: type[Options]) -> Options:
             description=field.metadata["description"], read_only=True, dynamic_typing=True
         )
         value = node.declare_parameter(field.name, field.default, descriptor).value
-        values[field.name] = _checked(field, value)
+        values[field.name] = checked(field, value, f"The parameter `{field.name}`")
     return kind(**values)
-
-
-def _checked(field: Field[Any], value: Any) -> Any:
-    kind: Any = type(field.default)
-    if kind is float and type(value) is int:
-        value = float(value)
-    wanted = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}[kind]
-    if isinstance(value, kind) and isinstance(value, bool) == (kind is bool):
-        if kind in (bool, str):
-            return value
-        if math.isfinite(value) and (value > 0 if field.metadata["positive"] else value >= 0):
-            return value
-        wanted = "above zero" if field.metadata["positive"] else "zero or more"
-    raise CellError(f"The parameter `{field.name}` must be {wanted}, but is {value!r}.")

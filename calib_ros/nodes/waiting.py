@@ -17,11 +17,16 @@ from rclpy.task import Future
 from calib_ros.errors import CalibError
 
 Value = TypeVar("Value")
+_DISCOVERY = 10.0  # seconds to wait for a service to appear
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], Any]) -> Any:
     """A timer that also runs while simulated time stands still."""
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+class Cancelled(Exception):
+    """The caller no longer wants what was waited for."""
 
 
 class Waiter:
@@ -30,10 +35,17 @@ class Waiter:
         self._timer = steady_timer(node, 0.01, self._wake)
         self._timer.cancel()
 
-    async def until(self, find: Callable[[], Value], timeout: float = math.inf) -> Value | None:
+    async def until(
+        self,
+        find: Callable[[], Value],
+        timeout: float = math.inf,
+        is_cancelled: Callable[[], bool] = lambda: False,
+    ) -> Value | None:
         """The first true value of `find`, or None after `timeout` seconds."""
         deadline = time.monotonic() + timeout
         while not (found := find()):
+            if is_cancelled():
+                raise Cancelled
             if time.monotonic() > deadline:
                 return None
             self._sleepers.append(tick := Future())
@@ -56,15 +68,28 @@ class Waiter:
         await self.until(outcome.done)
         return outcome.result()
 
-    async def call(self, client: Client, request: Any, timeout: float) -> Any:
+    def as_worker(self, handler: Callable[[Any, Any], None]) -> Callable[[Any, Any], Any]:
+        """A service's handler that does all its work in a thread."""
+        return lambda request, response: self.in_worker(lambda: handler(request, response))
+
+    async def call(
+        self,
+        client: Client,
+        request: Any,
+        timeout: float,
+        is_cancelled: Callable[[], bool] = lambda: False,
+    ) -> Any:
         """A service's answer. Raises `CalibError` where there is none in time."""
-        if await self.until(client.service_is_ready, timeout):
+        if await self.until(client.service_is_ready, min(timeout, _DISCOVERY), is_cancelled):
             answer = client.call_async(request)
-            if await self.until(answer.done, timeout):
-                return answer.result()
-            client.remove_pending_request(answer)
+            try:
+                if await self.until(answer.done, timeout, is_cancelled):
+                    return answer.result()
+            finally:
+                if not answer.done():
+                    client.remove_pending_request(answer)
         raise CalibError(
-            f"The service {client.srv_name} did not answer in {timeout:g} s. "
+            f"The service {client.srv_name} did not answer in time. "
             "Check that its node runs, its name, and the network."
         )
 

@@ -14,6 +14,15 @@ from calib_ros.report.results import save_calibration
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
+def checked_name(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise FileError(
+            f"{name[:80]!r} is no name for a calibration. Use up to 64 letters, digits, "
+            "'_', '-' and '.', with a letter or digit first."
+        )
+    return name
+
+
 class CalibrationStore:
     """Each result is a folder of `calibrations/`, as `calib-ros calibrate --out` writes it."""
 
@@ -34,8 +43,7 @@ class CalibrationStore:
         """`wanted`, checked; or the date and time where it is empty."""
         taken = self.names()
         if wanted:
-            self.folder(wanted)
-            if wanted in taken:
+            if checked_name(wanted) in taken:
                 raise FileError(f"A calibration named '{wanted}' exists. Choose another name.")
             return wanted
         now = f"{datetime.now():%Y%m%d-%H%M%S}"
@@ -43,12 +51,7 @@ class CalibrationStore:
         return next(name for name in candidates if name not in taken)
 
     def folder(self, name: str) -> Path:
-        if not _NAME.fullmatch(name):
-            raise FileError(
-                f"{name[:80]!r} is no name for a calibration. Use up to 64 letters, digits, "
-                "'_', '-' and '.', with a letter or digit first."
-            )
-        return self._results / name
+        return self._results / checked_name(name)
 
     def save(self, name: str, calibration: Calibration) -> None:
         save_calibration(self.folder(name), calibration)

@@ -63,7 +63,11 @@ def residuals(sizes: Sizes, outliers: Sequence[int]) -> Figure:
         if which.any()
     ]
     title = f"{escape(sizes.channel.measurement)}: {sizes.channel.quantity} residual"
-    return _flat(traces, _axis("row"), _axis(title, sizes.channel.unit, log=is_outlier.any()))
+    return _flat(
+        traces,
+        _axis("row"),
+        _axis(title, sizes.channel.unit, log=values.max() > 10 * np.median(values)),
+    )
 
 
 def sample_poses(calibration: Calibration) -> Figure:
@@ -142,7 +146,7 @@ def singular_values(seen: Identifiability) -> Figure:
 
 def _axis(title: str, unit: str | None = None, *, log: object = False) -> dict[str, Any]:
     text = title if unit is None else f"{title} ({shown_unit(unit)})"
-    scale = {"type": "log", "exponentformat": "power"} if log else {"rangemode": "tozero"}
+    scale = {"type": "log", "tickformat": ".3~g"} if log else {"rangemode": "tozero"}
     return {"title": {"text": text}, "automargin": True, **scale}
 
 
@@ -153,7 +157,7 @@ def _flat(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) ->
 
 def _spatial(traces: list[dict[str, Any]]) -> Figure:
     scene: dict[str, Any] = {f"{axis}axis": {"title": {"text": f"{axis} (mm)"}} for axis in "xyz"}
-    scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.6, "y": 1.6, "z": 1.1}}}
+    scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.9, "y": 1.9, "z": 1.3}}}
     margin = dict.fromkeys("lrtb", 0)
     return {
         "data": traces,

@@ -18,7 +18,12 @@ _PARAMETERS_HEAD = """\
 # Calibrated values, in metres and radians. Quaternions are x, y, z, w; rpy is URDF's.
 # base: the link in the measuring frame. tool: the tool in the link.
 """
-_SECTIONS = {Role.JOINT_TERM: "joint_terms", Role.GEOMETRY: "geometry", Role.ARTEFACT: "artefacts"}
+_SECTIONS = {
+    Role.TIMING: "timing",
+    Role.JOINT_TERM: "joint_terms",
+    Role.GEOMETRY: "geometry",
+    Role.ARTEFACT: "artefacts",
+}
 
 
 def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.comparison import Comparison
 from calib_ros.analysis.identifiability import Dependency
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL, Errors, HeldOut
@@ -156,6 +157,9 @@ def facts(calibration: Calibration) -> Iterator[str]:
     if fit.tolerances:
         sizes = (f"{name} {shown(v, FAMILY_UNITS[name])}" for name, v in fit.tolerances.items())
         yield f"Tolerances, one sigma: {', '.join(sizes)}."
+    for parameter, value, sigma in zip(model.parameters, model.values, model.sigmas, strict=True):
+        if parameter.role is Role.TIMING:
+            yield f"The tracker's latency: {shown(value, 's')}, sigma {shown(sigma, 's')}."
     if any(parameter.role is Role.JOINT_TERM for parameter in free):
         yield "A URDF cannot hold joint terms: take them from parameters.yaml, or use `predict`."
 
@@ -168,3 +172,26 @@ def dependency_line(dependency: Dependency) -> str:
 
 def _spaced(numbers: Array, decimals: int) -> str:
     return " ".join(f"{round(number, decimals) + 0.0:.{decimals}f}" for number in numbers.tolist())
+
+
+def comparison_summary(comparison: Comparison) -> str:
+    lines = [
+        f"The tool moves by {shown(comparison.rms, 'm')} RMS over the workspace, and by "
+        f"{shown(comparison.worst, 'm')} at most.",
+        f"After a rigid alignment, {shown(comparison.relative, 'm')} RMS remain.",
+    ]
+    rows = [
+        [
+            each.name,
+            shown(each.change, each.unit),
+            shown(each.sigma, each.unit),
+            shown(each.at_tool, "m"),
+        ]
+        for each in comparison.changes[:15]
+    ]
+    if rows:
+        lines += [
+            "The largest changes",
+            *table([["", "change", "sigma", "alone, at the tool"], *rows]),
+        ]
+    return "\n".join(lines)

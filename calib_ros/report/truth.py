@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib_ros.analysis.uncertainty import error_map, rms
 from calib_ros.arrays import Array
 from calib_ros.estimation.model import Model
-from calib_ros.geometry import transforms
+from calib_ros.geometry import point_sets, transforms
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import nominal_values
 from calib_ros.report.summary import table
@@ -14,24 +15,27 @@ from calib_ros.units import shown
 
 
 def comparison_with_truth(fitted: Model, truth: Model) -> str:
-    joints = truth.cell.robot.mechanism.random_joints(np.random.default_rng(1), 500)
-    true_poses, prediction = truth.poses(joints), fitted.predict(joints)
+    joints, is_relative = truth.workspace(500), not truth.cell.sees_world
+    true_poses = truth.poses(joints)
     drawn = nominal_values(truth.parameters)
     drawn[BASE], drawn[TOOL] = truth.values[BASE], truth.values[TOOL]
 
     def row(name: str, poses: Array) -> list[str]:
+        if is_relative:
+            poses = point_sets.register(poses[:, :3, 3], true_poses[None, :, :3, 3]) @ poses
         errors = transforms.difference(poses, true_poses) ** 2
         position, rotation = np.sqrt(errors.reshape(-1, 2, 3).sum(axis=2).mean(axis=0))
         return [name, shown(position, "m"), shown(rotation, "rad")]
 
-    stated = np.sqrt(np.mean(prediction.sigma_position**2))
+    predicted = error_map(fitted, joints)
+    stated = rms(predicted.relative if is_relative else predicted.absolute)
     rows = [
         ["", "position", "rotation"],
         row(
             "before: drawn geometry, true base and tool", replace(truth, values=drawn).poses(joints)
         ),
-        row("after: calibrated", prediction.world_from_tool),
+        row("after: calibrated", fitted.poses(joints)),
         ["after, as the calibration itself predicts", shown(stated, "m"), ""],
     ]
-    heading = f"Error against the simulator's truth (RMS at {len(joints)} new poses)"
-    return "\n".join([heading, *table(rows)])
+    heading = f"Error against the simulator's truth (RMS at {len(joints)} new poses{', aligned' * is_relative})"
+    return "\n".join([heading, *table([row[: 2 + truth.cell.sees_orientation] for row in rows])])

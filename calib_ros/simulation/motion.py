@@ -7,6 +7,8 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import SampleError, suggest
 
+_MEMORY = 2.0  # seconds
+
 
 class Motion:
     def __init__(self, joint_names: Sequence[str], joints: Array) -> None:
@@ -35,7 +37,12 @@ class Motion:
         """Reach (n, J) `points` at (n,) seconds after `start`. With no points, stop."""
         if (np.diff(offsets) <= 0).any():
             raise SampleError("`time_from_start` must rise from point to point.")
-        held = np.tile(self.at(now), (2, 1))
-        start = max(start, now)
-        self._times = np.concatenate([[now, start], start + offsets])
+        # The last seconds stay, for a tracker that lags.
+        past = [
+            now - _MEMORY,
+            *self._times[(self._times > now - _MEMORY) & (self._times < now)],
+            now,
+        ]
+        held, start = [self.at(time) for time in (*past, now)], max(start, now)
+        self._times = np.concatenate([past, [start], start + offsets])
         self._points = np.concatenate([held, points])

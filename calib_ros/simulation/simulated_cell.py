@@ -19,12 +19,14 @@ from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import Parameter, Role, nominal_values
-from calib_ros.samples import Samples, concatenate, direction_column, named
+from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
 
 # One sigma of a base or tool about its nominal value, in metres and radians.
 _MOUNTING_ERROR = 0.005
 _UNSTATED_TOOL_OFFSET = 0.03
 _UNSTATED_TRACKER_DISTANCE = 1.0
+_LATENCIES = (0.01, 0.2)
+_SWINGS_PER_SECOND = 0.3
 _TRIES = 20
 
 
@@ -43,6 +45,7 @@ class SimulatedCell:
         position_noise: float = 5e-5,
         rotation_noise: float = 2e-4,
         error_scale: float = 1.0,
+        latency: float | None = None,
     ) -> None:
         if not all(0 <= size < np.inf for size in (position_noise, rotation_noise, error_scale)):
             raise CellError("The simulated noise and error scale must be finite, and not negative.")
@@ -50,7 +53,10 @@ class SimulatedCell:
             raise CellError(f"The seed must not be negative, but is {seed}.")
         self.cell, self.generator = cell, np.random.default_rng(seed)
         self._noise = {"m": position_noise, "rad": rotation_noise}
-        self.truth = Model.exact(cell, _hidden_values(cell, self.generator, error_scale))
+        values = _hidden_values(cell, self.generator, error_scale)
+        if cell.robot.has_latency:
+            values[-1] = self.generator.uniform(*_LATENCIES) if latency is None else latency
+        self.truth = Model.exact(cell, values)
 
     def samples(self, count: int) -> Samples:
         """About `count` samples for each of the cell's measurements."""
@@ -113,12 +119,17 @@ class SimulatedCell:
         return samples, solved & self._is_usable(samples)
 
     def _approached(self, joints: Array) -> Samples:
-        """With random directions of approach, where the robot has backlash."""
-        samples = Samples(self.cell.joint_names, joints)
-        if not self.cell.robot.has_backlash:
-            return samples
-        names = [direction_column(name) for name in samples.joint_names]
-        return samples.with_columns(named(names, self.generator.choice([-1.0, 1.0], joints.shape)))
+        """With random directions of approach and random motion, where the robot shows them."""
+        samples, robot = Samples(self.cell.joint_names, joints), self.cell.robot
+        if robot.has_backlash:
+            samples = samples.with_directions(self.generator.choice([-1.0, 1.0], joints.shape))
+        if robot.has_latency:
+            phases = self.generator.uniform(0, 2 * np.pi, (*joints.shape, 1))
+            swings = np.sin(phases - _SWINGS_PER_SECOND * 2 * np.pi * LAGS) - np.sin(phases)
+            paths = joints[..., None] + swings * robot.mechanism.joints.small_step[:, None]
+            names = [name for joint in samples.joint_names for name in lag_columns(joint)]
+            samples = samples.with_columns(named(names, paths.reshape(len(joints), -1)))
+        return samples
 
     def _is_usable(self, samples: Samples) -> Array:
         robot = self.cell.robot

@@ -7,6 +7,8 @@ from xml.parsers import expat
 
 from calib_ros.errors import UrdfError
 
+_DEEPEST = 100
+
 
 @dataclass(frozen=True)
 class Element:
@@ -33,6 +35,10 @@ def parse(text: str) -> Element:
     open_elements = [Element("", {}, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        if len(open_elements) > _DEEPEST:
+            raise UrdfError(
+                f"The URDF nests more than {_DEEPEST} elements deep, which is the limit."
+            )
         element = Element(tag, attributes, parser.CurrentByteIndex)
         open_elements[-1].children.append(element)
         open_elements.append(element)

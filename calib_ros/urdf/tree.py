@@ -58,7 +58,7 @@ class Tree:
 
     def path(self, base: str, tip: str) -> tuple[list[Joint], list[Joint]]:
         """The joints from the nearest common ancestor down to `base`, and down to `tip`."""
-        to_base, to_tip = self._from_root(base), self._from_root(tip)
+        to_base, to_tip = self.from_root(base), self.from_root(tip)
         if (to_base[0].parent if to_base else base) != (to_tip[0].parent if to_tip else tip):
             raise UrdfError(f"No joints connect the links '{base}' and '{tip}' in the URDF.")
         shared = sum(joint in to_tip for joint in to_base)
@@ -96,7 +96,7 @@ class Tree:
         if link not in self.links:
             raise UrdfError(f"The URDF has no link '{link}'{context}. {suggest(link, self.links)}")
 
-    def _from_root(self, link: str) -> list[Joint]:
+    def from_root(self, link: str) -> list[Joint]:
         self._require_link(link)
         joints: list[Joint] = []
         while (joint := self.parent_joint(link)) is not None:

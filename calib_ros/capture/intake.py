@@ -1,0 +1,190 @@
+"""From topics to samples: what the capture node and the bag reader share."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from calib_ros.capture import decoding
+from calib_ros.capture.pairing import Pairing
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.tf_graph import TfGraph
+from calib_ros.capture.watches import MotionWatch, RestWatch, TriggerWatch, Watch
+from calib_ros.errors import CellError, SampleError, suggest
+from calib_ros.estimation.cell import Cell
+from calib_ros.geometry import transforms
+from calib_ros.measurements import Measurement
+from calib_ros.measurements.measurement import Source
+from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
+from calib_ros.samples import Samples
+
+
+@dataclass(frozen=True)
+class Route:
+    topic: str
+    kind: str  # a key of `decoding.TYPES`
+    take: Callable[[Any, float], None]  # a message and its arrival time
+    required: bool = True
+
+
+class Intake:
+    """`resolve` gives a topic's full name."""
+
+    def __init__(
+        self, cell: Cell, settings: CaptureSettings, resolve: Callable[[str], str]
+    ) -> None:
+        self.cell, self.settings, self._resolve = cell, settings, resolve
+        self._triggers: deque[float] = deque(maxlen=1000)
+        self._is_triggered = False
+        self._groups: deque[tuple[float, str]] = deque([(-math.inf, "")], maxlen=1000)
+        self._tf = TfGraph()
+        self._check()
+        self._on_tf: dict[Source, str] = {}
+        self.joint_routes = self._joint_routes()
+        self.routes = [*self.joint_routes]
+        joint_topic = ", ".join(route.topic for route in self.routes)
+        sources = dict.fromkeys(s for each in cell.measurements for s in self.sources_of(each))
+        topics = {source: self._add_route(source) for source in sources}
+        self.pairing = Pairing(cell.robot.mechanism.joints, joint_topic, topics, settings)
+        if self._on_tf:
+            self.routes.append(Route("/tf", "tf", partial(self._take_tf, False)))
+            self.routes.append(Route("/tf_static", "tf", partial(self._take_tf, True), False))
+        if settings.mode == "trigger":
+            self.routes.append(
+                Route(resolve(settings.trigger_topic), "trigger", self._take_trigger)
+            )
+        self.routes.append(Route(resolve(settings.group_topic), "group", self._take_group, False))
+
+    def measurement(self, name: str = "") -> Measurement:
+        """Without a name, that of the settings, or else the cell's first."""
+        by_name = {each.name: each for each in self.cell.measurements}
+        name = name or self.settings.measurement or next(iter(by_name))
+        if name not in by_name:
+            raise SampleError(f"`measurement` cannot be '{name}'. {suggest(name, by_name)}")
+        return by_name[name]
+
+    def sources_of(self, measurement: Measurement, *, with_gauge: bool = True) -> list[Source]:
+        return [
+            source
+            for source in measurement.sources
+            if source.kind != "gauge"
+            or (with_gauge and (self.settings.use_gauge or not source.optional))
+        ]
+
+    def watch(
+        self, sources: Sequence[Source], *, since: float = -math.inf, mode: str = ""
+    ) -> Watch:
+        mode = mode or self.settings.mode
+        if mode == "trigger":
+            return TriggerWatch(self.pairing, sources, since, self._triggers)
+        if mode == "motion" and sources and sources[0].kind != "gauge":
+            return MotionWatch(self.pairing, sources, since)
+        return RestWatch(self.pairing, sources, since)
+
+    def labelled(self, sample: Samples, measurement: Measurement, group: str = "") -> Samples:
+        """Without a `group`, that which the group topic had named at the sample's stamp."""
+        stamp = sample.column("stamp")[0]
+        group = group or next(
+            (name for since, name in reversed(self._groups) if since <= stamp), ""
+        )
+        return sample.with_label("group", group).with_label("measurement", measurement.name)
+
+    def _check(self) -> None:
+        settings = self.settings
+        self.measurement()
+        if settings.mode == "motion" and not self.cell.robot.has_latency:
+            raise CellError(
+                "Capture in motion needs `latency` among the mechanism's `joint_terms`."
+            )
+        if (settings.tf_tool or settings.tf_reference) and not settings.tf_parent:
+            raise CellError("Poses from TF need `tf_parent`, the tracker's frame. Set it.")
+        if settings.joint_pose_topic and not isinstance(self.cell.robot.mechanism, Cartesian):
+            raise CellError("`joint_pose_topic` needs a mechanism of the type `cartesian`.")
+        if not (settings.joint_pose_topic or settings.joint_topics.split()):
+            raise CellError("`joint_topics` is empty. Name one or more topics.")
+
+    def _joint_routes(self) -> list[Route]:
+        if topic := self.settings.joint_pose_topic:
+            return [Route(self._resolve(topic), "pose", self._take_joint_pose)]
+        topics = self.settings.joint_topics.replace(",", " ").split()
+        return [Route(self._resolve(topic), "joints", self._take_joints) for topic in topics]
+
+    def _add_route(self, source: Source) -> str:
+        """Gives the stream's name, for messages."""
+        settings = self.settings
+        topic, frame = {
+            "tracker/pose": (settings.tracker_topic, settings.tf_tool),
+            "reference/pose": (settings.reference_topic, settings.tf_reference),
+            "tracker/markers": (settings.markers_topic, ""),
+            "reference/markers": (settings.reference_markers_topic, ""),
+            "gauge": (settings.gauge_topic, ""),
+        }.get(source.topic, (source.topic, ""))
+        if frame:
+            self._on_tf[source] = frame
+            return f"/tf ({settings.tf_parent} to {frame})"
+        self.routes.append(Route(self._resolve(topic), source.kind, partial(self._take, source)))
+        return self.routes[-1].topic
+
+    def _take_joints(self, message: Any, arrival: float) -> None:
+        stamp = decoding.seconds(message.header.stamp)
+        self.pairing.add_joints(stamp, arrival, message.name, message.position)
+
+    def _take_joint_pose(self, message: Any, arrival: float) -> None:
+        row, joints = np.array([decoding.numbers(message)]), np.full(6, np.nan)
+        if np.isfinite(row).all() and row[0, 3:].any():
+            [joints] = joints_of_poses(transforms.from_xyz_quaternion(row))
+            # Keep the angles continuous where they pass a half turn.
+            turns = np.nan_to_num(
+                np.round((joints - self.pairing.joints.latest())[3:] / (2 * np.pi))
+            )
+            joints[3:] -= 2 * np.pi * turns
+        stamp = decoding.seconds(message.header.stamp)
+        self.pairing.add_joints(stamp, arrival, self.cell.joint_names, joints.tolist())
+
+    def _take(self, source: Source, message: Any, arrival: float) -> None:
+        if source.kind == "gauge":
+            stamp, frame = self._joint_time(arrival), ""
+        else:
+            stamp, frame = decoding.seconds(message.header.stamp), message.header.frame_id
+        self.pairing.add_reading(
+            source, stamp, arrival, frame.lstrip("/"), decoding.numbers(message)
+        )
+
+    def _take_tf(self, is_static: bool, message: Any, arrival: float) -> None:
+        parent = self.settings.tf_parent
+        for each in message.transforms:
+            stamp = None if is_static else decoding.seconds(each.header.stamp)
+            self._tf.add(each.header.frame_id, each.child_frame_id, stamp, decoding.numbers(each))
+        for each in () if is_static else message.transforms:
+            stamp = decoding.seconds(each.header.stamp)
+            for source, body in self._on_tf.items():
+                pose = self._tf.pose(
+                    parent, body, each.child_frame_id, stamp - self.settings.longest_gap
+                )
+                if pose is not None:
+                    self.pairing.add_reading(source, stamp, arrival, parent, pose)
+
+    def _take_trigger(self, message: Any, arrival: float) -> None:
+        if hasattr(message, "data"):
+            was_triggered, self._is_triggered = self._is_triggered, message.data
+            if was_triggered or not message.data:
+                return
+        stamp = decoding.seconds(message.stamp) if hasattr(message, "stamp") else 0.0
+        stamp = stamp or self._joint_time(arrival)
+        if self._triggers and stamp < self._triggers[-1]:
+            self._triggers.clear()  # time has jumped back
+        self._triggers.append(stamp)
+
+    def _take_group(self, message: Any, arrival: float) -> None:
+        self._groups.append((self.pairing.present(arrival), " ".join(message.data.split())[:200]))
+
+    def _joint_time(self, arrival: float) -> float:
+        """The stamp of a message that has none, on the joints' clock."""
+        present = self.pairing.present(arrival)
+        return present if math.isfinite(present) else arrival

@@ -1,0 +1,105 @@
+"""The joints' streams, merged by name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.streams import Track, Traffic
+from calib_ros.errors import CaptureError, listing
+from calib_ros.mechanisms.joints import Joints
+
+# A joint's row: its value, where it last counted as moving, in which direction, and when.
+VALUE, _ANCHOR, DIRECTION, MOVED_AT = range(4)
+
+
+class JointTracks:
+    def __init__(
+        self, joints: Joints, traffic: Traffic, memory: float, settings: CaptureSettings
+    ) -> None:
+        self.joints, self._settings = joints, settings
+        self.tracks = {name: Track(traffic, memory) for name in joints.names}
+        self.others: set[str] = set()  # names that came, and are none of ours
+        factors = joints.factors_from(settings.joint_units, "`joint_units`")
+        tolerances = settings.joint_tolerance / np.abs(joints.scale)
+        self._rules = dict(
+            zip(joints.names, zip(factors.tolist(), tolerances.tolist(), strict=True), strict=True)
+        )
+
+    def add(
+        self,
+        stamp: float,
+        arrival: float,
+        names: Sequence[str],
+        positions: Sequence[float],
+        is_in_order: Callable[[Track, float], bool],
+    ) -> str:
+        """Why some of the message was rejected, if it was."""
+        if len(names) != len(positions):
+            return "names and positions differ in number"
+        fault = ""
+        for name, position in zip(names, positions, strict=True):
+            track = self.tracks.get(name)
+            if track is None:
+                if len(self.others) < 1000:
+                    self.others.add(name)
+            elif not math.isfinite(position):
+                fault = "NaN"
+            elif not is_in_order(track, stamp):
+                fault = "stamp does not advance"
+            else:
+                factor, tolerance = self._rules[name]
+                value = factor * position
+                _, anchor, direction, moved_at = (
+                    track.rows[-1] if track.rows else (0, value, 0, -math.inf)
+                )
+                if abs(value - anchor) > tolerance:
+                    anchor, direction, moved_at = value, math.copysign(1, value - anchor), stamp
+                track.append(stamp, arrival, (value, anchor, direction, moved_at))
+        return fault
+
+    def covering(self, start: float, end: float) -> list[tuple[Array, Array]]:
+        return [t.covering(start, end, self._settings.longest_gap) for t in self.tracks.values()]
+
+    def latest(self) -> Array:
+        """(J,); NaN for a joint that has not been heard."""
+        return np.array([t.rows[-1][VALUE] if t.rows else np.nan for t in self.tracks.values()])
+
+    def directions(self) -> Array:
+        """(J,): of each joint's last travel; 0 if it has not moved."""
+        return np.array([t.rows[-1][DIRECTION] if t.rows else 0.0 for t in self.tracks.values()])
+
+    def require_rest(self, spans: Sequence[tuple[Array, Array]]) -> None:
+        travels = [float(np.ptp(rows[:, VALUE])) for _, rows in spans] * np.abs(self.joints.scale)
+        tolerance = self._settings.joint_tolerance
+        moved = [
+            f"'{name}' by {travel:.3g} {unit}"
+            for name, travel, unit in zip(
+                self.joints.names, travels, self.joints.units, strict=True
+            )
+            if travel > tolerance
+        ]
+        if moved:
+            raise CaptureError(
+                f"The robot is not at rest: it moved {listing(moved)}. Let it rest, or raise "
+                f"`joint_tolerance` ({tolerance:g})."
+            )
+
+    def scale_doubt(self) -> str:
+        joints, values = self.joints, self.latest()
+        # A joint without limits is given two turns, or ten metres.
+        widest = np.where(joints.slides, 10.0, 4 * np.pi) / np.abs(joints.scale)
+        farthest = np.abs(joints.limits).max(axis=1)
+        beyond = np.abs(values) > np.where(np.isfinite(farthest), 2 * farthest, widest)
+        if not beyond.any():
+            return ""
+        index = int(np.argmax(beyond))
+        words, unit = ("millimetres", "mm") if joints.slides[index] else ("degrees", "deg")
+        return (
+            f"The joint '{joints.names[index]}' is at {values[index]:.4g}, far beyond its range. "
+            f"If it is published in {words}, set `joint_units: {unit}`."
+        )

@@ -1,0 +1,32 @@
+"""`calib-ros init`."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from calib_ros.cli import exit_codes
+from calib_ros.errors import CellError, FileError
+from calib_ros.formats import templates
+from calib_ros.formats.text_files import write_text
+
+
+def run(options: Namespace) -> int:
+    if (options.urdf is None) == (options.template is None):
+        raise CellError(
+            f"Give --urdf FILE, or --template with one of: {', '.join(templates.names())}."
+        )
+    if options.urdf is None:
+        text, companions = templates.shipped(options.template)
+    else:
+        path = Path(os.path.relpath(options.urdf, options.out.parent))
+        text, companions = templates.for_urdf(options.urdf, path, options.base, options.tip), {}
+    files = {options.out: text} | {
+        options.out.parent / name: own for name, own in companions.items()
+    }
+    for path, content in files.items():
+        if path.exists() and (path == options.out or path.read_bytes() != content.encode()):
+            raise FileError(f"{path} exists. Move it, or choose another --out.")
+    for path, content in files.items():
+        write_text(path, content)
+        print(f"Wrote {path}.")
+    return exit_codes.DONE

@@ -1,0 +1,174 @@
+"""Files of rows, as spreadsheets and people save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from calib_ros.errors import FileError, SampleError, listing, suggest
+from calib_ros.formats import exports
+from calib_ros.formats.grid import Grid, name_and_unit, plain
+from calib_ros.formats.table_layout import TableLayout
+from calib_ros.formats.text_files import LARGEST_DATA, decoded, read_bytes
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_TITLE_LINES = 100  # the header is among the first so many
+
+
+def read_grid(path: Path, layout: TableLayout, wanted: Collection[str]) -> Grid:
+    """The header is the early row that has most of the `wanted` headings."""
+    data, source = read_bytes(path, LARGEST_DATA), str(path)
+    if data.startswith(b"PK\x03\x04"):
+        return _grid(_sheet_rows(data, source, layout.sheet, wanted), source, layout, wanted, "")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV.")
+    mend = ", or name its encoding in `table.encoding`, such as cp1252"
+    return parse_grid(
+        decoded(data, source, unmarked=layout.encoding, mend=mend), source, layout, wanted
+    )
+
+
+def parse_grid(text: str, source: str, layout: TableLayout, wanted: Collection[str]) -> Grid:
+    text = text.rstrip("\x1a")
+    kind = exports.recognise(text) if layout.format == "auto" else layout.format
+    if kind in exports.READERS:
+        separator = layout.separator or exports.separator_of(kind, text)
+        return exports.READERS[kind](list(_text_rows(text, separator, source)), source)
+    stated = re.match(r'"?sep=(.)"?\s*$', text[:12].split("\n")[0])
+    options = [layout.separator or (stated[1] if stated else "")]
+    separator = max(
+        options if options[0] else _SEPARATORS, key=lambda each: _merit(text, each, layout, wanted)
+    )
+    return _grid(_text_rows(text, separator, source), source, layout, wanted, separator)
+
+
+def _merit(
+    text: str, separator: str, layout: TableLayout, wanted: Collection[str]
+) -> tuple[int, int]:
+    """How well the first lines read with this separator."""
+    try:
+        head = list(islice(_text_rows(text[: 2**18], separator, ""), _TITLE_LINES))
+    except SampleError:
+        head = list(_text_rows(text[: 2**18].replace('"', ""), separator, ""))[:_TITLE_LINES]
+    if layout.header:
+        return sum(len(_trimmed(cells)) == len(layout.header) for _, cells in head), 0
+    best = max(((_hits(cells, wanted), len(cells)) for _, cells in head), default=(0, 0))
+    return best[0], best[1] if separator != " " else 1
+
+
+def _text_rows(text: str, separator: str, source: str) -> Iterator[Row]:
+    stream = io.StringIO(text, newline="")
+    lines: Iterable[str] = stream
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in stream)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        yield from ((reader.line_num, cells) for cells in reader if "".join(cells).strip())
+    except csv.Error as error:
+        raise SampleError(
+            f"{source}: line {reader.line_num} is not CSV: {error}. Mend it."
+        ) from error
+
+
+def _sheet_rows(data: bytes, source: str, sheet: str, wanted: Collection[str]) -> list[Row]:
+    try:
+        import openpyxl
+    except ImportError as error:
+        raise FileError(
+            f"{source} needs openpyxl. Install python3-openpyxl, or `pip install` it."
+        ) from error
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_DATA:
+                raise FileError(f"{source} unpacks to more than 1024 MiB, the limit.")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {}
+        for each in book.worksheets:
+            each.reset_dimensions()
+            rows = (
+                ["" if v is None else str(v) for v in row]
+                for row in each.iter_rows(values_only=True)
+            )
+            sheets[each.title] = [
+                (n, cells) for n, cells in enumerate(rows, 1) if "".join(cells).strip()
+            ]
+    except FileError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise FileError(
+            f"{source} is no readable xlsx workbook ({error}). Save it again."
+        ) from error
+    if sheet:
+        if sheet not in sheets:
+            raise SampleError(f"{source} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+        return sheets[sheet]
+    merits = {
+        title: max((_hits(cells, wanted) for _, cells in rows[:_TITLE_LINES]), default=-1)
+        for title, rows in sheets.items()
+    }
+    best = [title for title, merit in merits.items() if merit == max(merits.values())]
+    if len(best) != 1:
+        raise SampleError(
+            f"{source}: the sheets {listing(best)} could each be the table. Set `table.sheet`."
+        )
+    return sheets[best[0]]
+
+
+def _grid(
+    rows: Iterable[Row], source: str, layout: TableLayout, wanted: Collection[str], separator: str
+) -> Grid:
+    body = list(rows)
+    if not body:
+        raise SampleError(
+            f"{source}: the file is empty. It needs a header, and a row for each sample."
+        )
+    header = list(layout.header)
+    if not header:
+        place = max(range(min(len(body), _TITLE_LINES)), key=lambda at: _hits(body[at][1], wanted))
+        header, body = [cell.strip() for cell in _trimmed(body[place][1])], body[place + 1 :]
+        header[0] = header[0].lstrip("#% ")
+    body = [row for row in body if not _is_remark(row[1], header)]
+    if body and all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", cell) for cell in body[0][1]):
+        units = body.pop(0)[1] + [""] * len(header)  # a row of units under the names
+        header = [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
+    for line, cells in body:
+        if len(cells) != len(header):
+            if len(_trimmed(cells)) > len(header) or (separator and len(cells) < len(header)):
+                raise SampleError(
+                    f"{source}: line {line} has {len(cells)} values, but the header has "
+                    f"{len(header)}. Mend the line, or set `table.separator` in the cell file."
+                )
+            cells += [""] * (len(header) - len(cells))
+    lines, cells_by_row = [line for line, _ in body], [cells for _, cells in body]
+    return Grid(source, header, lines, cells_by_row, layout.decimal)
+
+
+def _is_remark(cells: list[str], header: list[str]) -> bool:
+    """A comment, or the header once more where files were joined."""
+    first = cells[0].strip().lstrip("\ufeff")
+    if first.startswith("#"):
+        return len(_trimmed(cells)) < len(header)
+    return first == header[0] and [cell.strip() for cell in cells[1 : len(header)]] == header[1:]
+
+
+def _hits(cells: list[str], wanted: Collection[str]) -> int:
+    found = {
+        form
+        for cell in cells
+        for form in (plain(cell), plain(name_and_unit(cell.lstrip("#% "))[0]))
+    }
+    return sum(plain(name) in found for name in wanted)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]

@@ -1,0 +1,139 @@
+"""An instrument's file beside a log of the joints, paired by row or by time."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.capture.intake import Intake
+from calib_ros.capture.settings import capture_settings
+from calib_ros.errors import CellError, listing
+from calib_ros.estimation.cell import Cell
+from calib_ros.formats.sample_table import joint_side, readings
+from calib_ros.formats.table_layout import JointLog
+from calib_ros.formats.table_reader import TableReader
+from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
+
+_LOG = logging.getLogger("calib_ros")
+_SAME_TIME = 0.05  # seconds between a reading and a lone entry of the log
+
+
+def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -> Samples:
+    if not how.pair_by:
+        raise CellError(
+            "Say how the joint log is paired, in `table.joint_log.pair_by`: `row`, `time` (each "
+            "reading, with the joints at its stamp) or `rest` (one sample at each rest)."
+        )
+    joints, measured = joint_side(log, cell), readings(instrument, cell)
+    lines = np.array(instrument.grid.lines)
+    if how.pair_by == "row":
+        if len(joints) != len(lines):
+            raise log.grid.error(
+                f"it has {len(joints)} rows, but {instrument.grid.source} has {len(lines)}. "
+                "Mend one, or pair by `time`."
+            )
+        return _seen(joints.with_columns(measured), cell, instrument, lines)
+    log_stamps, stamps = _stamps(log), _stamps(instrument) + how.time_offset
+    if stamps[-1] < log_stamps[0] - _SAME_TIME or stamps[0] > log_stamps[-1] + _SAME_TIME:
+        raise log.grid.error(
+            f"it runs from {log_stamps[0]:.3f} to {log_stamps[-1]:.3f} s, but "
+            f"{instrument.grid.source} from {stamps[0]:.3f} to {stamps[-1]:.3f} s. Set "
+            "`table.joint_log.time_offset` to the seconds that the instrument's clock is behind."
+        )
+    measured["stamp"] = stamps
+    if how.pair_by == "rest":
+        return _at_rests(joints, log_stamps, measured, cell, instrument)
+    samples, covered = _at_stamps(joints, log_stamps, stamps, cell)
+    if not covered.all():
+        _LOG.warning(
+            "%s: the joint log does not cover lines %s. Those are left out.",
+            instrument.grid.source,
+            listing(lines[~covered]),
+        )
+    return _seen(samples.with_columns(measured)[covered], cell, instrument, lines[covered])
+
+
+def _stamps(reader: TableReader) -> Array:
+    grid = reader.grid
+    stamps = reader.columns(["stamp"], required=True)["stamp"]
+    if not len(stamps):
+        raise grid.error("it has no rows.")
+    if (bad := ~(np.diff(stamps, prepend=-np.inf) > 0)).any():
+        raise grid.error(f"the time is missing or does not rise on line {grid.line_of(bad)}.")
+    return stamps
+
+
+def _at_stamps(
+    joints: Samples, log_stamps: Array, stamps: Array, cell: Cell
+) -> tuple[Samples, Array]:
+    """The joints at each stamp, and (N,) whether the log covers it."""
+    after = np.searchsorted(log_stamps, stamps).clip(0, len(log_stamps) - 1)
+    before = (after - 1).clip(0)
+    nearest = np.where(stamps - log_stamps[before] < log_stamps[after] - stamps, before, after)
+    between = (log_stamps[before] <= stamps) & (stamps <= log_stamps[after])
+    between &= log_stamps[after] - log_stamps[before] <= capture_settings(cell).longest_gap
+    values = np.column_stack([np.interp(stamps, log_stamps, joint) for joint in joints.joints.T])
+    samples = replace(
+        joints[nearest], joints=np.where(between[:, None], values, joints.joints[nearest])
+    )
+    if not cell.robot.has_latency or len(log_stamps) < 4:
+        return samples, between | (np.abs(log_stamps[nearest] - stamps) <= _SAME_TIME)
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    paths = CubicSpline(log_stamps, joints.joints)(stamps[:, None] - LAGS).transpose(0, 2, 1)
+    names = [name for joint in cell.joint_names for name in lag_columns(joint)]
+    between &= (stamps - LAGS[-1] >= log_stamps[0]) & (stamps - LAGS[0] <= log_stamps[-1])
+    return samples.with_columns(named(names, paths.reshape(len(stamps), -1))), between
+
+
+def _at_rests(
+    joints: Samples,
+    log_stamps: Array,
+    measured: dict[str, Array],
+    cell: Cell,
+    instrument: TableReader,
+) -> Samples:
+    # The tables are in SI units already.
+    settings = replace(
+        capture_settings(cell), length_scale=1.0, gauge_scale=1.0, joint_units="", mode="rest"
+    )
+    intake = Intake(cell, settings, lambda _: instrument.grid.source)
+    measurement, stamps = intake.measurement(), measured["stamp"]
+    sources = intake.sources_of(measurement)
+    watch, found, shift = intake.watch(sources), [], 1.0 - min(log_stamps[0], stamps[0], 1.0)
+    rows = {s: np.column_stack([measured[name] for name in s.columns]).tolist() for s in sources}
+    times = np.concatenate([log_stamps, stamps]) + shift  # a stamp of zero would mean none
+    for event in np.argsort(times, kind="stable").tolist():
+        time = times[event]
+        if event < len(joints):
+            intake.pairing.add_joints(time, time, cell.joint_names, joints.joints[event].tolist())
+            continue
+        for source in sources:
+            intake.pairing.add_reading(source, time, time, "", rows[source][event - len(joints)])
+        while (sample := watch.poll()) is not None:
+            found.append(intake.labelled(sample, measurement))
+    if not found:
+        raise instrument.grid.error(f"it gives no sample at rest. {watch.obstacle}")
+    samples = concatenate(found)
+    return samples.with_columns({"stamp": samples.columns["stamp"] - shift})
+
+
+def _seen(samples: Samples, cell: Cell, instrument: TableReader, lines: Array) -> Samples:
+    """Without the rows in which the instrument saw nothing."""
+    seen = np.zeros(len(samples), dtype=bool)
+    for measurement in cell.measurements:
+        own = np.ones(len(samples), dtype=bool)
+        for source in (each for each in measurement.sources if not each.optional):
+            finite = np.isfinite([samples.column(name) for name in source.columns])
+            own &= finite.any(axis=0) if source.kind == "markers" else finite.all(axis=0)
+        seen |= own
+    if not seen.all():
+        _LOG.warning(
+            "%s: nothing was seen on lines %s. Those are left out.",
+            instrument.grid.source,
+            listing(lines[~seen]),
+        )
+    return samples[seen]

@@ -1,0 +1,102 @@
+"""Samples from whatever a user has: a table, an instrument's export with a joint log, or a bag."""
+
+from __future__ import annotations
+
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import SampleError, listing
+from calib_ros.estimation.cell import Cell
+from calib_ros.formats import bags, joint_logs
+from calib_ros.formats.grid_files import read_grid
+from calib_ros.formats.sample_table import joint_side, readings
+from calib_ros.formats.table_layout import TableLayout, measured_columns, table_layout
+from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
+from calib_ros.geometry import transforms
+from calib_ros.samples import POSE_COLUMNS, Samples
+
+_LOG = logging.getLogger("calib_ros")
+
+
+def load_samples(
+    path: str | Path, cell: Cell, *, joints_only: bool = False, joint_log: str | Path | None = None
+) -> Samples:
+    """Columns that the cell has no use for are ignored; with `joints_only`, the measured ones too.
+
+    `joint_log` stands in for the cell file's `table.joint_log.file`.
+    """
+    path, layout = Path(path).expanduser(), table_layout(cell)
+    if bags.is_bag(path):
+        return bags.extract(path, cell)
+    reader, is_own = _open(path, cell, layout)
+    if joint_log is None and layout.joint_log.file and not (is_own or joints_only):
+        joint_log = cell.folder / Path(layout.joint_log.file).expanduser()
+    if joint_log is not None:
+        log, _ = _open(Path(joint_log).expanduser(), cell, replace(layout, format="table"))
+        samples = joint_logs.pair(log, reader, cell, layout.joint_log)
+    elif reader.grid.is_export:
+        raise SampleError(
+            f"{path} is an instrument's export, which has no joint values. Name their log in "
+            "`table.joint_log.file` in the cell file, or with --joint-log."
+        )
+    else:
+        samples = joint_side(reader, cell)
+        samples = samples if joints_only else samples.with_columns(readings(reader, cell))
+    if layout.group_by_file and "group" not in samples.labels:
+        samples = samples.with_label("group", f"{path.absolute().parent.name}/{path.stem}")
+    return samples
+
+
+def load_poses(path: str | Path, cell: Cell | None = None) -> Array:
+    """(N, 4, 4) tracked poses alone, laid out as the cell says. Lines without one are reported."""
+    path, layout = Path(path).expanduser(), TableLayout() if cell is None else table_layout(cell)
+    if bags.is_bag(path):
+        rows = bags.tracked_poses(path, cell)
+        places = np.arange(len(rows))
+    else:
+        grid = read_grid(path, layout, wanted_headings(layout, (), POSE_COLUMNS))
+        columns = TableReader(grid, layout).columns(POSE_COLUMNS, required=True)
+        rows, places = (
+            np.column_stack([columns[name] for name in POSE_COLUMNS]),
+            np.array(grid.lines),
+        )
+    seen = (
+        (np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1) < 0.02)
+        & np.isfinite(rows).all(axis=1)
+        & rows[:, :3].any(axis=1)
+    )
+    if not seen.any():
+        raise SampleError(f"{path} holds no valid pose. Check its columns.")
+    if not seen.all():
+        _LOG.warning("%s: no valid pose at %s. Those are left out.", path, listing(places[~seen]))
+    return transforms.from_xyz_quaternion(rows[seen])
+
+
+def _open(path: Path, cell: Cell, layout: TableLayout) -> tuple[TableReader, bool]:
+    """Also whether it is marked as a sample table in SI units, to which no mapping applies."""
+    is_own = "table" in cell.document and _first_line(path) >= {
+        *map(joint_column, cell.joint_names),
+        "units",
+    }
+    layout = TableLayout() if is_own else layout
+    grid = read_grid(
+        path, layout, wanted_headings(layout, cell.joint_names, measured_columns(cell))
+    )
+    if is_own and set(grid.texts(grid.require("units"))) - {"SI"}:
+        raise grid.error("a column named `units` must hold SI in every row. Rename it.")
+    return TableReader(grid, layout), is_own
+
+
+def _first_line(path: Path) -> set[str]:
+    try:
+        if path.is_file():
+            with path.open(encoding="utf-8-sig", errors="replace") as stream:
+                return set(re.split("[,;\t]", stream.readline(2**16).strip().replace('"', "")))
+    except OSError:
+        pass  # reading it in full will say why
+    return set()

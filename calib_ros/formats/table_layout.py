@@ -1,0 +1,193 @@
+"""The cell file's `table` section: how a user's tables differ from the sample table."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import suggest
+from calib_ros.estimation.cell import Cell
+from calib_ros.mechanisms.cartesian import Cartesian
+from calib_ros.samples import (
+    LABEL_COLUMNS,
+    POSITION_COLUMNS,
+    QUATERNION_COLUMNS,
+    direction_column,
+    lag_columns,
+)
+from calib_ros.settings import Section
+from calib_ros.units import names_of, unit_named
+
+FORMATS = ("auto", "table", "matrices", "qualisys", "motive", "ndi")
+MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
+_FORMS = {
+    "xyzw": QUATERNION_COLUMNS,
+    "wxyz": ("qw", "qx", "qy", "qz"),
+    "rotation_vector": ("rx", "ry", "rz"),
+    "rpy": ("roll", "pitch", "yaw"),
+    "matrix": MATRIX_COLUMNS,
+}
+_EULER = re.compile(r"(intrinsic|extrinsic)[ _]([xyz])(?!\2)([xyz])(?!\3)[xyz]", re.I)
+_KINDS = {"length": "m", "angle": "rad", "time": "s"}
+
+
+@dataclass(frozen=True)
+class RotationLayout:
+    form: str  # one of the named forms, or SciPy's letters for an Euler convention
+    columns: tuple[str, ...]
+    are_named: bool = False  # by the user, so that they are taken as they stand
+
+
+@dataclass(frozen=True)
+class JointPose:
+    position: tuple[str, ...]
+    unit: float | None
+    rotation: RotationLayout | None
+
+
+@dataclass(frozen=True)
+class JointLog:
+    file: str = ""
+    pair_by: str = ""
+    time_offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class TableLayout:
+    format: str = "auto"
+    encoding: str = "utf-8"
+    separator: str = ""
+    decimal: str = ""
+    sheet: str = ""
+    header: tuple[str, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # several are summed
+    units: Mapping[str, float] = field(default_factory=dict)  # by SI unit
+    joint_factors: Array | None = None
+    rotations: Mapping[str, RotationLayout] = field(default_factory=dict)  # by column prefix
+    bodies: Mapping[str, str] = field(default_factory=dict)  # likewise
+    joint_pose: JointPose | None = None
+    joint_log: JointLog = JointLog()
+    group_by_file: bool = False
+
+
+def table_layout(cell: Cell) -> TableLayout:
+    section = Section(cell.document, "").section("table")
+    section.allow(
+        *("format", "encoding", "separator", "decimal", "sheet", "header", "columns", "units"),
+        *("rotation", "reference_rotation", "body", "reference_body"),
+        *("joint_pose", "joint_log", "group"),
+    )
+    units, joints = section.section("units"), cell.robot.mechanism.joints
+    units.allow(*_KINDS, "joints")
+    prefixes = {"": "", "reference.": "reference_"}
+    return TableLayout(
+        format=section.choice("format", FORMATS, "auto"),
+        encoding=_encoding(section),
+        separator=_separator(section),
+        decimal=section.choice("decimal", (".", ",")) if "decimal" in section else "",
+        sheet=section.text("sheet", ""),
+        header=section.texts("header") if "header" in section else (),
+        columns=_columns(section.section("columns"), cell),
+        units={unit: _size(units, kind, unit) for kind, unit in _KINDS.items() if kind in units},
+        joint_factors=joints.factors_from(units.text("joints"), "`table.units.joints`")
+        if "joints" in units
+        else None,
+        rotations={
+            p: _rotation(section.section(f"{k}rotation"))
+            for p, k in prefixes.items()
+            if f"{k}rotation" in section
+        },
+        bodies={p: section.text(f"{k}body") for p, k in prefixes.items() if f"{k}body" in section},
+        joint_pose=_joint_pose(section, cell),
+        joint_log=_joint_log(section.section("joint_log")),
+        group_by_file="group" in section and bool(section.choice("group", ("file",))),
+    )
+
+
+def measured_columns(cell: Cell) -> list[str]:
+    return list(dict.fromkeys(name for each in cell.measurements for name in each.columns))
+
+
+def motion_columns(cell: Cell) -> list[str]:
+    return [
+        name for joint in cell.joint_names * cell.robot.has_latency for name in lag_columns(joint)
+    ]
+
+
+def _encoding(section: Section) -> str:
+    name = section.text("encoding", "utf-8")
+    try:
+        return codecs.lookup(name).name
+    except LookupError:
+        raise section.error("encoding", f"cannot be '{name}'. Write one such as cp1252.") from None
+
+
+def _separator(section: Section) -> str:
+    text = section.text("separator", "")
+    text = {"tab": "\t", "space": " "}.get(text, text)
+    if len(text) > 1:
+        raise section.error("separator", "must be one character, or `tab`, or `space`.")
+    return text
+
+
+def _size(section: Section, key: str, unit: str) -> float:
+    name = section.text(key)
+    found, size = unit_named(name) or ("", np.nan)
+    if found != unit:
+        raise section.error(key, f"cannot be '{name}'. {suggest(name, names_of(unit))}")
+    return size
+
+
+def _columns(section: Section, cell: Cell) -> dict[str, tuple[str, ...]]:
+    directions = map(direction_column, cell.joint_names)
+    section.allow(*cell.joint_names, *measured_columns(cell), *directions, *LABEL_COLUMNS, "stamp")
+    return {
+        name: section.texts(name)
+        if isinstance(section.raw(name), list) and section.raw(name)
+        else (section.text(name),)
+        for name in section.names()
+    }
+
+
+def _rotation(section: Section) -> RotationLayout:
+    section.allow("form", "columns")
+    form = section.text("form")
+    if _EULER.fullmatch(form):
+        form = form[-3:].upper() if form[0] in "iI" else form[-3:].lower()
+    elif form not in _FORMS:
+        raise section.error(
+            "form",
+            f"cannot be '{form}'. Write {', '.join(_FORMS)}, or an Euler convention such as "
+            "`intrinsic ZYX` or `extrinsic XYZ`.",
+        )
+    usual = _FORMS.get(form) or tuple(f"r{axis}" for axis in form.lower())
+    if "columns" in section:
+        return RotationLayout(form, section.texts("columns", len(usual)), are_named=True)
+    if len(set(usual)) < len(usual):
+        raise section.error("columns", "is missing. Name the three angles in their order.")
+    return RotationLayout(form, usual)
+
+
+def _joint_pose(table: Section, cell: Cell) -> JointPose | None:
+    if "joint_pose" not in table:
+        return None
+    if not isinstance(cell.robot.mechanism, Cartesian):
+        raise table.error("joint_pose", "needs a mechanism of the type `cartesian`.")
+    section = table.section("joint_pose")
+    section.allow("position", "unit", "rotation")
+    return JointPose(
+        section.texts("position", 3) if "position" in section else POSITION_COLUMNS,
+        _size(section, "unit", "m") if "unit" in section else None,
+        _rotation(section.section("rotation")) if "rotation" in section else None,
+    )
+
+
+def _joint_log(section: Section) -> JointLog:
+    section.allow("file", "pair_by", "time_offset")
+    pair_by = section.choice("pair_by", ("row", "time", "rest")) if "pair_by" in section else ""
+    return JointLog(section.text("file", ""), pair_by, section.number("time_offset", 0.0))

@@ -1,0 +1,80 @@
+"""Cell files to start from."""
+
+import json
+import re
+from pathlib import Path
+
+from calib_ros.errors import CellError, UrdfError, suggest
+from calib_ros.formats.cell_file import cell_from_dict, load_cell
+from calib_ros.formats.text_files import read_text
+from calib_ros.formats.urdf_file import read_urdf
+from calib_ros.urdf.tree import Tree
+
+_HINTS = """
+# All that follows is optional: the fit finds base, tool, noise and tolerances by itself.
+# tool: {xyz: [0, 0, 0.1], rpy: [0, 0, 0]}   # as drawn; `base` likewise
+# tolerances: {length: 0.001, angle: 0.001}  # one sigma
+# identify: base_tool                        # or a list of patterns; `calib-ros check` lists names
+# table:                                     # if your files are not in metres and radians
+#   units: {length: mm, joints: deg}
+# capture:                                   # for the nodes, and for bags
+#   tracker_topic: /vicon/tool/pose
+"""
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in _folder().glob("*.yaml"))
+
+
+def shipped(name: str) -> tuple[str, dict[str, str]]:
+    """A shipped cell's text, and that of the files that it names."""
+    if name not in names():
+        raise CellError(f"There is no template '{name}'. {suggest(name, names())}")
+    path = _folder() / f"{name}.yaml"
+    return read_text(path) + _HINTS, dict(load_cell(path).urdf_files)
+
+
+def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> str:
+    """Without `base` and `tip`, for the chain with the most moving joints."""
+    tree = Tree.from_text(read_urdf(urdf, {}))
+
+    def merit(link: str) -> tuple[int, bool, int]:
+        joints = tree.from_root(link)
+        is_flange = bool(re.search("tool0|flange|tcp", link))
+        return sum(joint.type != "fixed" for joint in joints), is_flange, len(joints)
+
+    tip = tip or max(tree.links, key=merit, default="")
+    if not (
+        moving := [
+            joint
+            for joint in tree.from_root(tip)
+            if joint.type not in ("fixed", "floating", "planar")
+        ]
+    ):
+        raise UrdfError(f"No joint moves the link '{tip}'. Name another with --tip.")
+    mechanism = {"type": "urdf", "file": str(urdf), "base": base or moving[0].parent, "tip": tip}
+    cell = cell_from_dict({"mechanism": mechanism, "measurements": [{"type": "pose"}]})
+    return f"""\
+# A serial chain under a tracker. Metres and radians; paths are relative to this file.
+# Its joints: {", ".join(cell.joint_names)}
+version: 1
+mechanism:
+  type: urdf
+  file: {json.dumps(named_as.as_posix())}
+  base: {json.dumps(mechanism["base"])}
+  tip: {json.dumps(tip)}  # check this: the link that carries the tracker's target
+  # joint_terms: auto  # or some of [gain, backlash, harmonics, compliance]
+measurements:
+  - type: pose  # or position, markers, fixed_point, sphere, plane, distance, ...
+{_HINTS}"""
+
+
+def _folder() -> Path:
+    """pip puts the cells inside the package, colcon under share, and a clone has them beside it."""
+    package = Path(__file__).parent.parent
+    places = [package / "cells", package.parent / "config" / "cells"]
+    places += [prefix / "share" / "calib_ros" / "config" / "cells" for prefix in package.parents]
+    for place in places:
+        if place.is_dir():
+            return place
+    raise CellError("The shipped cells are missing. Install calib_ros again.")

@@ -1,0 +1,188 @@
+"""The monitor node: the live robot against the applied calibration. It changes nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from calib_ros.analysis.drift import Drift, DriftMonitor
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.watches import Watch
+from calib_ros.errors import CalibError
+from calib_ros.estimation.model import Model
+from calib_ros.formats.calibration_file import parse_calibration
+from calib_ros.measurements.tracked import Tracked
+from calib_ros.msg import Result
+from calib_ros.nodes import diagnostics, messages
+from calib_ros.nodes.live_streams import LiveStreams
+from calib_ros.nodes.options import declare_options
+from calib_ros.nodes.running import run_node
+from calib_ros.nodes.services import explain
+from calib_ros.nodes.waiting import Waiter, steady_timer
+from calib_ros.options import option
+from calib_ros.srv import GetCalibration
+from calib_ros.units import shown
+
+_CAUSES = {
+    "base": "The base, or the tracker, has moved.",
+    "tool": "The tool has moved.",
+    "geometry": "The geometry has changed.",
+    "": "Something has moved; more varied poses will tell what.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorOptions(CaptureSettings):
+    corrected_joints: bool = option(False, "Publish joint states with the joint terms applied.")
+    platform_tf: bool = option(False, "Publish a parallel robot's platform on /tf.")
+    output_rate: float = option(50.0, "The most messages a second of those two.", positive=True)
+
+
+@dataclass
+class _Watched:
+    name: str
+    model: Model
+    streams: LiveStreams
+    tracker: Tracked | None
+    watch: Watch | None = None
+    monitor: DriftMonitor | None = None
+    drift: Drift | None = None
+    published: float = 0.0  # the stamp of the last live output
+
+
+class MonitorNode(Node):
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("monitor", **node_options)
+        self._options = options = declare_options(self, MonitorOptions)
+        self._waiter = Waiter(self)
+        self._watched: _Watched | None = None
+        self._failure = ""
+        self._is_stale = False
+        self._fetch = self.create_client(
+            GetCalibration, "calibration/get_calibration", callback_group=ReentrantCallbackGroup()
+        )
+        self.create_subscription(Result, "calibration/result", self._hear_result, messages.LATCHED)
+        self._joint_states = self.create_publisher(JointState, "~/corrected_joint_states", 10)
+        self._tf = self.create_publisher(TFMessage, "/tf", 10)
+        steady_timer(self, 0.2, self._follow_applied)
+        steady_timer(self, 0.1, self._judge)
+        if options.corrected_joints or options.platform_tf:
+            steady_timer(self, 1 / options.output_rate, self._publish_live)
+        diagnostics.publish_diagnostics(self, self._status)
+
+    def _hear_result(self, _: Result) -> None:
+        self._is_stale = True
+
+    def _follow_applied(self) -> None:
+        if self._is_stale and self._fetch.service_is_ready():
+            self._is_stale = False
+            self.executor.create_task(self._load_applied)
+
+    async def _load_applied(self) -> None:
+        try:
+            answer = await self._waiter.call(self._fetch, GetCalibration.Request(), 30.0)
+            if answer.result.applied and (
+                self._watched is None or self._watched.name != answer.result.name
+            ):
+                self._watch(answer.result.name, answer.calibration_json)
+            self._failure = ""
+        except CalibError as error:
+            self._failure, self._is_stale = explain(self, error), not self._fetch.service_is_ready()
+
+    def _watch(self, name: str, text: str) -> None:
+        fit = parse_calibration(text, source=name).fit
+        if self._watched is not None:
+            self._watched.streams.close()
+            self._watched = None
+        cell = fit.model.cell
+        tracker = next((each for each in cell.measurements if isinstance(each, Tracked)), None)
+        streams = LiveStreams(self, cell, self._options, joints_only=tracker is None)
+        mode = "motion" if streams.intake.settings.mode == "motion" else "rest"
+        self._watched = _Watched(name, fit.model, streams, tracker)
+        if tracker is not None:
+            self._watched.watch = streams.intake.watch(tracker.sources, mode=mode)
+            self._watched.monitor = DriftMonitor(fit)
+
+    def _judge(self) -> None:
+        watched = self._watched
+        if (
+            watched is None
+            or watched.watch is None
+            or watched.monitor is None
+            or watched.tracker is None
+        ):
+            return
+        while (sample := watched.watch.poll()) is not None:
+            try:
+                watched.drift = watched.monitor.add(
+                    watched.streams.intake.labelled(sample, watched.tracker)
+                )
+            except CalibError as error:
+                self.get_logger().warning(
+                    f"A sample is passed over. {error}", throttle_duration_sec=10.0
+                )
+
+    def _publish_live(self) -> None:
+        watched = self._watched
+        if watched is None:
+            return
+        pairing, model = watched.streams.pairing, watched.model
+        stamp = pairing.span(())[1]
+        if not np.isfinite(stamp) or stamp == watched.published:
+            return
+        watched.published, robot = stamp, model.cell.robot
+        sample = model.rows(pairing.joints.latest()[None]).with_directions(
+            pairing.joints.directions()[None]
+        )
+        header = Header(stamp=messages.time_message(stamp))
+        if self._options.corrected_joints:
+            # In metres and radians, as the URDF has them.
+            [travel] = robot.travel(model.robot_values, sample) * robot.mechanism.joints.scale
+            self._joint_states.publish(
+                JointState(header=header, name=sample.joint_names, position=travel.tolist())
+            )
+        if self._options.platform_tf and robot.mechanism.floats_in_urdf:
+            [pose] = robot.tip_poses(model.robot_values, sample)
+            if np.isfinite(pose).all():
+                frame = messages.transform_message(
+                    robot.mechanism.base_link, robot.mechanism.tip_link, pose
+                )
+                frame.header.stamp = header.stamp
+                self._tf.publish(TFMessage(transforms=[frame]))
+
+    def _status(self) -> diagnostics.Status:
+        watched = self._watched
+        if self._failure:
+            return diagnostics.Status(diagnostics.ERROR, self._failure)
+        if watched is None or watched.watch is None:
+            return diagnostics.Status(diagnostics.OK, "No calibration with a tracker is applied.")
+        values: dict[str, object] = {"calibration": watched.name}
+        if (drift := watched.drift) is not None:
+            values |= {
+                "samples": drift.count,
+                "error (m)": drift.error,
+                "expected (m)": drift.expected,
+                "cause": drift.cause,
+            }
+            state = f"The error is {shown(drift.error, 'm')}, where {shown(drift.expected, 'm')} is expected."
+            if drift.has_drifted:
+                return diagnostics.Status(
+                    diagnostics.ERROR, f"{_CAUSES[drift.cause]} {state} Calibrate again.", values
+                )
+        else:
+            state = "Waiting for the first sample."
+        fault = watched.streams.fault(watched.watch.sources)
+        return diagnostics.Status(
+            diagnostics.WARN if fault else diagnostics.OK, fault or state, values
+        )
+
+
+def main() -> int:
+    return run_node(MonitorNode)

@@ -1,0 +1,75 @@
+"""Subscriptions that take whichever known type a topic turns out to have."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from calib_ros.capture.decoding import TYPES
+from calib_ros.capture.intake import Route
+from calib_ros.errors import CellError
+from calib_ros.nodes import messages
+from calib_ros.nodes.waiting import steady_timer
+
+ALL_STATIC_FRAMES = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def full_name(node: Node, topic: str) -> str:
+    try:
+        return node.resolve_topic_name(topic)
+    except (InvalidTopicNameException, RuntimeError) as error:
+        raise CellError(f"'{topic}' is no valid name for a topic. Mend it.") from error
+
+
+class Subscriptions:
+    def __init__(self, node: Node, routes: list[Route]) -> None:
+        self._node = node
+        self._routes: dict[str, list[Route]] = {}
+        for route in routes:
+            self._routes.setdefault(route.topic, []).append(route)
+        self._open: dict[str, tuple[str, Any]] = {}
+        self._faults: dict[str, str] = {}
+        self._follow_graph()
+        self._timer = steady_timer(node, 0.25, self._follow_graph)
+
+    @property
+    def faults(self) -> str:
+        return " ".join(self._faults.values())
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+        for _, subscription in self._open.values():
+            self._node.destroy_subscription(subscription)
+
+    def _follow_graph(self) -> None:
+        for topic, routes in self._routes.items():
+            known = [
+                kind for kind in TYPES[routes[0].kind] if all(kind in TYPES[r.kind] for r in routes)
+            ]
+            published = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
+            usable = [kind for kind in known if kind in published]
+            self._faults.pop(topic, None)
+            if published and not usable and routes[0].required:
+                self._faults[topic] = f"{topic} is a {min(published)}, not {' or '.join(known)}."
+            present = self._open[topic][0] if topic in self._open else None
+            if known and (present is None or (usable and present not in usable)):
+                self._subscribe(topic, (usable or known)[0], routes)
+
+    def _subscribe(self, topic: str, kind: str, routes: list[Route]) -> None:
+        node = self._node
+        if topic in self._open:
+            node.destroy_subscription(self._open.pop(topic)[1])
+
+        def take(message: Any) -> None:
+            arrival = messages.now(node)
+            for route in routes:
+                route.take(message, arrival)
+
+        package, _, name = kind.split("/")
+        qos = ALL_STATIC_FRAMES if topic == "/tf_static" else messages.STREAM
+        message_type = getattr(import_module(f"{package}.msg"), name)
+        self._open[topic] = kind, node.create_subscription(message_type, topic, take, qos)

@@ -1,0 +1,65 @@
+"""Choosing samples for the least predicted error: a greedy search, then exchanges."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.geometry import rotations, transforms
+
+_MOST_EXCHANGED = 100  # with more poses, the greedy choice is as good
+_PASSES = 3
+
+
+class Design:
+    """The unknowns have a unit prior.
+
+    candidates: (C, k, F), the whitened Jacobian of each possible sample.
+    targets: (T, 3, F), that of the tool's position where it is to be known.
+    """
+
+    def __init__(self, candidates: Array, targets: Array) -> None:
+        self._candidates = candidates
+        self._targets = np.linalg.qr(targets.reshape(-1, targets.shape[-1]))[1] / np.sqrt(
+            len(targets)
+        )
+
+    def choose(self, most: int, enough: float) -> tuple[list[int], float]:
+        """Up to `most` candidates, fewer if the error is `enough`; and that error."""
+        chosen: list[int] = []
+        while len(chosen) < most and self.error(chosen) > enough:
+            chosen.append(self._best_addition(chosen))
+        chosen = self._exchanged(chosen)
+        while 0 < len(chosen) <= _MOST_EXCHANGED and self.error(chosen) <= enough:
+            fewer = self._exchanged(chosen[:-1])
+            if self.error(fewer) > enough:
+                break
+            chosen = fewer
+        return chosen, self.error(chosen)
+
+    def error(self, chosen: list[int]) -> float:
+        """The RMS error of the position."""
+        return float(np.linalg.norm(self._targets @ self._covariance_root(chosen)))
+
+    def _exchanged(self, chosen: list[int]) -> list[int]:
+        for _ in range(_PASSES if len(chosen) <= _MOST_EXCHANGED else 0):
+            before = set(chosen)
+            for _ in range(len(chosen)):
+                chosen = [*chosen[1:], self._best_addition(chosen[1:])]
+            if set(chosen) == before:
+                break
+        return chosen
+
+    def _covariance_root(self, chosen: list[int]) -> Array:
+        size = self._candidates.shape[-1]
+        rows = np.vstack([self._candidates[chosen].reshape(-1, size), np.eye(size)])
+        return np.linalg.inv(np.asarray(np.linalg.qr(rows, mode="r")))
+
+    def _best_addition(self, chosen: list[int]) -> int:
+        root = self._covariance_root(chosen)
+        news = transforms.times(self._candidates, root)
+        uses = transforms.times(news, (self._targets @ root).T)
+        surprise = news @ rotations.transposed(news) + np.eye(news.shape[1])
+        gains = np.einsum("nii->n", np.linalg.solve(surprise, uses @ rotations.transposed(uses)))
+        gains[chosen] = -np.inf
+        return int(np.argmax(gains))

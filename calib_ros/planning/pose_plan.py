@@ -1,0 +1,146 @@
+"""The poses that lower the predicted error of the tool's position most. Collisions are not checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.analysis.uncertainty import WORKSPACE_POSES
+from calib_ros.arrays import Array
+from calib_ros.errors import CellError
+from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.model import Model
+from calib_ros.geometry import transforms
+from calib_ros.planning.design import Design
+from calib_ros.planning.reaching import dexterity
+from calib_ros.planning.tours import APPROACH, short_tour
+from calib_ros.planning.what_is_known import Knowledge, knowledge
+from calib_ros.samples import Samples, concatenate
+from calib_ros.units import shown
+
+_CANDIDATES = 2500
+_MOST_POSES = 1000
+_LEAST_DEXTERITY = 0.1  # of the median in the workspace
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Where the tool may be, in the base's frame."""
+
+    box: Array | None = None  # (2, 3): the lowest corner, and the highest
+    view: Array | None = None  # (7,): the tracker's position, its direction, and its half angle
+    facing: float | None = None  # the largest angle from the tool's z axis to the tracker
+
+    def __post_init__(self) -> None:
+        if any(each is not None and not np.isfinite(each).all() for each in (self.box, self.view)):
+            raise CellError("The box and the view take finite numbers.")
+        if self.view is not None and not (self.view[3:6].any() and 0 < self.view[6] <= np.pi):
+            raise CellError("The view needs a direction, and a half angle of up to pi radians.")
+        if self.facing is not None and self.view is None:
+            raise CellError("`facing` needs the tracker's position. Give a view.")
+
+    @classmethod
+    def from_numbers(cls, box: Sequence[float], view: Sequence[float], facing: float) -> Region:
+        """Empty, or zero, for no limit."""
+        if len(box) not in (0, 6) or len(view) not in (0, 7):
+            raise CellError("A box is 6 numbers, and a view 7.")
+        corners = np.reshape(box, (2, 3)) if box else None
+        return cls(corners, np.array(view) if view else None, facing or None)
+
+    def holds(self, base_from_tool: Array) -> Array:
+        """(N,) of (N, 4, 4) poses."""
+        points, inside = base_from_tool[:, :3, 3], np.ones(len(base_from_tool), dtype=bool)
+        if self.box is not None:
+            inside &= ((points >= self.box.min(axis=0)) & (points <= self.box.max(axis=0))).all(
+                axis=1
+            )
+        if self.view is not None:
+            rays = points - self.view[:3]
+            rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-12
+            inside &= rays @ self.view[3:6] >= np.cos(self.view[6]) * np.linalg.norm(self.view[3:6])
+            if self.facing is not None:
+                inside &= -np.sum(rays * base_from_tool[:, :3, 2], axis=1) >= np.cos(self.facing)
+        return inside
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    poses: Samples  # in the order to visit them, with directions where backlash is fitted
+    predicted: float  # the RMS error of the tool's position over the region afterwards, in metres
+    notes: tuple[str, ...]
+
+
+def plan_poses(
+    cell: Cell,
+    *,
+    count: int | None = None,
+    accuracy: float | None = None,
+    samples: Samples | None = None,
+    region: Region | None = None,
+    seed: int = 0,
+) -> Plan:
+    """`count` poses, or as many as `accuracy` needs, to add to the `samples` that there are."""
+    if (count is None) == (accuracy is None):
+        raise CellError("Give either a count of poses or a wanted accuracy.")
+    if accuracy is not None and not 0 < accuracy < np.inf:
+        raise CellError("The wanted accuracy must be above zero.")
+    if count is not None and not 0 < count <= _MOST_POSES:
+        raise CellError(f"Plan from 1 to {_MOST_POSES} poses at a time, not {count}.")
+    known = knowledge(cell, samples)
+    candidates = _candidates(known.model, region or Region(), samples, np.random.default_rng(seed))
+    design = _design(known, candidates)
+    most = min(count or _MOST_POSES, len(candidates))
+    chosen, predicted = design.choose(most, accuracy or 0.0)
+    if count is not None and most < count:
+        raise CellError(f"Only {most} poses were found in that region. Widen it.")
+    notes = [
+        f"{len(chosen)} poses give a predicted error of {shown(predicted, 'm')} RMS at the tool, "
+        f"with {shown(known.noise[0], 'm')} of noise.",
+        *known.notes,
+        "Collisions are not checked. Check each pose and each move before you run them.",
+    ]
+    if accuracy is not None and predicted > accuracy:
+        needed = np.ceil(len(chosen) * (predicted / accuracy) ** 2)
+        notes.insert(
+            1,
+            f"{shown(accuracy, 'm')} would take about {needed:.0f} poses, if nothing else limits it.",
+        )
+    poses = candidates[np.array(chosen, dtype=int)]
+    return Plan(
+        poses[short_tour(poses.joints / cell.robot.mechanism.joints.small_step)],
+        predicted,
+        tuple(notes),
+    )
+
+
+def _candidates(
+    model: Model, region: Region, near: Samples | None, generator: np.random.Generator
+) -> Samples:
+    robot, found = model.cell.robot, []
+    own, base_from_world = robot.mechanism.joints, transforms.inverse(model.world_from_base)
+    middle = np.median(model.rows(near).joints, axis=0) if near is not None and len(near) else None
+    for _ in range(40):
+        drawn = model.rows(robot.mechanism.random_joints(generator, _CANDIDATES, middle))
+        poses, jacobian = robot.joint_jacobian(model.robot_values, drawn)
+        firmness = dexterity(jacobian, own)
+        usable = region.holds(base_from_world @ poses) & (
+            firmness > _LEAST_DEXTERITY * np.median(firmness)
+        )
+        if robot.has_backlash:
+            drawn = drawn.with_directions(generator.choice([-1.0, 1.0], drawn.joints.shape))
+            usable &= own.allow(drawn.joints - drawn.directions() * APPROACH * own.small_step)
+        found.append(drawn[usable])
+        if sum(map(len, found)) >= 0.7 * _CANDIDATES:
+            break
+    if sum(map(len, found)) < 20:
+        raise CellError("The robot reaches hardly any pose in that box and view. Widen them.")
+    return concatenate(found)
+
+
+def _design(known: Knowledge, candidates: Samples) -> Design:
+    model = known.model
+    slopes = model.cell.robot.linearise(model.robot_values, candidates)[1]
+    slopes = transforms.times(slopes, known.covariance_root)
+    return Design(known.whitened(slopes), slopes[:WORKSPACE_POSES, :3])

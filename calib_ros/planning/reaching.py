@@ -1,0 +1,148 @@
+"""Joint values that put the real tool where it is wanted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import UnreachableError, listing
+from calib_ros.estimation.model import Model
+from calib_ros.geometry import rotations, transforms
+from calib_ros.mechanisms.joints import Joints
+from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.samples import Samples
+
+UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (
+    "unreachable",
+    "singular",
+    "out of limits",
+    "correction too large",
+)
+
+# Metres per radian. So small that a robot of few joints gets its position right first.
+_ROTATION_WEIGHT = 0.01
+_LEVER = 0.3  # metres per radian, in judging singularity
+_SINGULAR = 1e-3  # the Jacobian's smallest singular value over its largest
+_SETTLED = 1e-6  # of a small step: what is left after such a step is far below a nanometre
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Reached:
+    joints: Array  # (N, J); NaN where refused
+    errors: Array  # (N, 2): the distance and the angle that remain
+    refusals: dict[int, str]  # by index
+
+    def require_all(self) -> Array:
+        if self.refusals:
+            points = listing(f"{index} ({why})" for index, why in self.refusals.items())
+            raise UnreachableError(f"Refused, counted from 0: {points}.")
+        return self.joints
+
+
+def inverse_kinematics(
+    model: Model,
+    world_from_tool: Array,
+    seeds: Samples | Array,
+    *,
+    position_tolerance: float = 1e-6,
+    rotation_tolerance: float = 1e-6,
+) -> Reached:
+    """For (N, 4, 4) poses, on the branch of the seeds.
+
+    With an infinite `rotation_tolerance`, only the position counts.
+    """
+    weight = _ROTATION_WEIGHT * np.isfinite(rotation_tolerance)
+    joints, errors, refusals = _solve(model, world_from_tool, model.rows(seeds), weight)
+    missed = (errors[:, 0] > position_tolerance) | (errors[:, 1] > rotation_tolerance)
+    return _reached(joints, errors, _marked(missed, UNREACHABLE) | refusals)
+
+
+def compensate(
+    model: Model, joints: Samples | Array, *, largest_correction: float = 0.05
+) -> Reached:
+    """The values that put the real tool where the drawn robot has it at these.
+
+    The drawn robot has the cell's `base` and `tool`, or the calibrated ones where it gives none.
+    A robot of fewer than six joints comes as near as it can. `largest_correction` is that of any
+    one joint, in metres or radians.
+    """
+    planned, cell = model.rows(joints), model.cell
+    drawn = np.array([parameter.nominal for parameter in cell.robot.parameters])
+    for key, part in (("base", BASE), ("tool", TOOL)):
+        if key not in cell.document:
+            drawn[part] = model.values[part]
+    meant = cell.robot.tool_poses(drawn, planned)
+    found, errors, refusals = _solve(model, meant, planned, _ROTATION_WEIGHT)
+    own = cell.robot.mechanism.joints
+    too_large = (np.abs((found - planned.joints) * own.scale) > largest_correction).any(axis=1)
+    if len(own.names) >= 6:
+        refusals = _marked(errors[:, 0] > 1e-6, UNREACHABLE) | refusals
+    return _reached(found, errors, _marked(too_large, TOO_LARGE) | refusals)
+
+
+def directions_along(joints: Array, before: Array | None = None) -> Array:
+    """(N, J): each joint's last direction of travel along a path; at first, (J,) `before` or 0."""
+    first = np.zeros(joints.shape[1]) if before is None else before
+    steps = np.vstack([first, np.sign(np.diff(joints, axis=0))])
+    last_move = np.maximum.accumulate(np.where(steps != 0, np.arange(len(steps))[:, None], 0))
+    return np.take_along_axis(steps, last_move, axis=0)[: len(joints)]
+
+
+def dexterity(jacobian: Array, joints: Joints) -> Array:
+    """(N,) from 0, at a singularity, to 1, for (N, 6, J) Jacobians of the tool's pose."""
+    scaled = np.nan_to_num(jacobian) * np.repeat([1.0, _LEVER], 3)[:, None]
+    scaled = scaled * np.where(joints.slides, _LEVER, 1.0) / np.abs(joints.scale)
+    if scaled.shape[2] > 6:
+        scaled = rotations.transposed(scaled)
+    squares = np.linalg.eigvalsh(rotations.transposed(scaled) @ scaled)
+    return np.sqrt(np.maximum(squares[:, 0], 0.0) / np.maximum(squares[:, -1], 1e-300))
+
+
+def _solve(
+    model: Model, targets: Array, seeds: Samples, rotation_weight: float
+) -> tuple[Array, Array, dict[int, str]]:
+    """Gauss-Newton steps, each the least joint motion that does its work."""
+    robot, values = model.cell.robot, model.robot_values
+    own, weights = robot.mechanism.joints, np.repeat([1.0, rotation_weight], 3)
+    joints, errors = seeds.joints.copy(), np.full((len(seeds), 6), np.inf)
+    settled, jacobians = np.zeros(len(seeds), dtype=bool), np.zeros((len(seeds), 6, len(own.names)))
+    rows = np.flatnonzero(np.isfinite(targets[:, 0, 0]))
+    for _ in range(_MOST_STEPS):
+        if not len(rows):
+            break
+        poses, jacobian = robot.joint_jacobian(values, replace(seeds[rows], joints=joints[rows]))
+        alive = np.isfinite(poses[:, 0, 0])
+        rows, jacobian = rows[alive], jacobian[alive]
+        wanted = transforms.difference(targets[rows], poses[alive])
+        slopes = jacobian * weights[:, None] * own.small_step
+        square = rotations.transposed(slopes) @ slopes
+        square += 1e-13 * np.einsum("nii->n", square)[:, None, None] * np.eye(len(own.names))
+        steps = np.linalg.solve(
+            square, rotations.transposed(slopes) @ (wanted * weights)[..., None]
+        )[..., 0]
+        sizes = np.abs(steps).max(axis=1)
+        moves = steps / np.maximum(sizes, 1.0)[:, None] * own.small_step
+        joints[rows] += moves
+        errors[rows], jacobians[rows] = wanted - (jacobian @ moves[..., None])[..., 0], jacobian
+        settled[rows] = sizes < _SETTLED
+        rows = rows[sizes >= _SETTLED]
+    refusals = _marked(~own.allow(joints), OUT_OF_LIMITS) | _marked(~settled, UNREACHABLE)
+    refusals |= _marked(settled & (dexterity(jacobians, own) < _SINGULAR), SINGULAR)
+    if not settled.all():
+        # Steps from a singular seed go astray. Name that as the cause.
+        at_seeds = robot.joint_jacobian(values, seeds)[1]
+        is_singular = np.isfinite(at_seeds[:, 0, 0]) & (dexterity(at_seeds, own) < _SINGULAR)
+        refusals |= _marked(~settled & is_singular, SINGULAR)
+    return joints, np.linalg.norm(errors.reshape(-1, 2, 3), axis=2), refusals
+
+
+def _marked(mask: Array, reason: str) -> dict[int, str]:
+    return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
+
+
+def _reached(joints: Array, errors: Array, refusals: dict[int, str]) -> Reached:
+    joints[list(refusals)] = np.nan
+    return Reached(joints, errors, dict(sorted(refusals.items())))
