@@ -21,7 +21,7 @@ setup(
     package_data={
         "calib_ros": ["py.typed"],
         "calib_ros.report": ["page.html"],
-        "calib_ros.cells": ["*.yaml", "*.urdf"],
+        "calib_ros.cells": ["*.yaml", "*.urdf", "*.xacro"],
     },
     install_requires=[
         "numpy>=1.21",

@@ -1,7 +1,7 @@
 """The numbers that a calibration identifies, and what is known of them beforehand."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 
@@ -10,9 +10,17 @@ import numpy as np
 from calib_ros.arrays import Array
 
 # One sigma of each family of parameters, where the search for its true size starts.
-TYPICAL_TOLERANCES = {"length": 1e-3, "angle": 1e-3, "gain": 1e-3, "backlash": 1e-4}
-FAMILY_UNITS = {"length": "m", "angle": "rad", "gain": "", "backlash": "m"}
-
+# That of compliance is the sag under a joint's usual load.
+_FAMILIES = {
+    "length": (1e-3, "m"),
+    "angle": (1e-3, "rad"),
+    "gain": (1e-3, ""),
+    "backlash": (1e-4, "m or rad"),
+    "harmonics": (1e-4, "m or rad"),
+    "compliance": (1e-4, "m or rad"),
+}
+TYPICAL_TOLERANCES = {family: size for family, (size, _) in _FAMILIES.items()}
+FAMILY_UNITS = {family: unit for family, (_, unit) in _FAMILIES.items()}
 # So wide that they act only where the samples say nothing, and keep the result finite there.
 WIDE_SIGMAS = {"m": 100.0, "rad": 10.0}
 
@@ -43,6 +51,12 @@ class Parameter:
     lower: float = -math.inf
     upper: float = math.inf
     free: bool = True
+
+    def sigma_under(self, tolerances: Mapping[str, float]) -> float:
+        """Its prior, where its family has this tolerance and not the typical one."""
+        if self.family is None or self.family not in tolerances:
+            return self.sigma
+        return self.sigma * tolerances[self.family] / TYPICAL_TOLERANCES[self.family]
 
     @property
     def is_wide(self) -> bool:

@@ -2,8 +2,18 @@
 
 import math
 
+from calib_ros.errors import CellError, suggest
+
 # For each unit inside: the unit shown, and how many of it make one.
-_SHOWN = {"m": ("mm", 1e3), "rad": ("deg", 180 / math.pi), "": ("%", 100.0), "s": ("ms", 1e3)}
+_SHOWN = {
+    "m": ("mm", 1e3),
+    "rad": ("deg", 180 / math.pi),
+    "": ("%", 100.0),
+    "s": ("ms", 1e3),
+    "m or rad": ("mm or mrad", 1e3),
+    "m/N": ("um/N", 1e6),
+    "rad/Nm": ("mdeg/Nm", 180e3 / math.pi),
+}
 
 
 def shown_unit(unit: str) -> str:
@@ -51,3 +61,16 @@ def names_of(unit: str) -> list[str]:
     """The usual name of each known multiple of an SI unit."""
     by_size = {size: name for name, (own, size) in reversed(_KNOWN.items()) if own == unit}
     return list(reversed(by_size.values()))
+
+
+def joint_unit_sizes(names: str, title: str) -> dict[str, float]:
+    """Of units such as "deg mm", by SI unit. `title` names the setting in an error."""
+    sizes = {}
+    for name in names.replace(",", " ").split():
+        unit, size = unit_named(name) or ("", 1.0)
+        if unit not in ("m", "rad"):
+            raise CellError(
+                f"{title} cannot hold '{name}'. {suggest(name, names_of('m') + names_of('rad'))}"
+            )
+        sizes[unit] = size
+    return sizes

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +126,53 @@ def tiago():
 
 def tiago_cell():
     return urdf_cell("tiago_mocap/tiago_48_schunk.urdf", "base_link", "arm_7_link", "position")
+
+
+def looped_cell(name):
+    """The two public closed chains, with the loops that their own YAML files name."""
+    own = yaml.safe_load(data_file(f"urdf/{name}.yaml").read_text())
+    tip, size, home = {
+        "5bar_linkage": (
+            "effector",
+            1e-3,
+            {"mot1": 0.5, "free1": -1.4, "mot2": -0.5, "free2": 1.4},
+        ),
+        "robot_delta": (
+            "eff",
+            5e-5,
+            {"mot1_rod1": -0.5, "free1_rod1": -1.1, "mot1_rod2": -0.5, "free1_rod2": 1.1},
+        ),
+    }[name]
+    cell = urdf_cell(f"urdf/{name}.urdf", "built", tip)
+    loops = [{"frames": frames, "joint": "rigid"} for frames in own["closed_loop"]]
+    cell["mechanism"] |= {
+        "type": "closed_chain",
+        "joints": own["name_mot"],
+        "loops": loops,
+        "home": home,
+    }
+    return {**cell, "tolerances": {"length": size, "angle": 1e-3}}
+
+
+def delta_printer():
+    """Its 12 distances, two rows each, then its 7 bed contacts."""
+    text = data_file("delta_printer/saved_config_excerpt.txt").read_text()
+    values = dict(re.findall(r"(\w+) = (.*)", text))
+
+    def rows(keys, measurement, group):
+        joints = np.array([values[key].split(",") for key in keys], dtype=float) / 80e3
+        samples = Samples(("tower_a", "tower_b", "tower_c"), joints)
+        return samples.with_label("measurement", measurement).with_label("group", group)
+
+    spans = [
+        rows([f"distance{n}_pos1", f"distance{n}_pos2"], "distance", f"span_{n}").with_columns(
+            {"reading": [float(values[f"distance{n}"]) / 1000] * 2}
+        )
+        for n in range(12)
+    ]
+    return concatenate([*spans, rows([f"height{n}_pos" for n in range(7)], "plane", "bed")])
+
+
+def split_third_of_spans(samples):
+    held_out = np.isin(samples.label("group"), [f"span_{number}" for number in range(2, 12, 3)])
+    return samples[~held_out], samples[held_out]

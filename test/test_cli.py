@@ -8,6 +8,8 @@ import cells
 import numpy as np
 import pytest
 
+from calib_ros.formats import templates
+
 UR5 = cells.CELLS / "ur5.yaml"
 
 
@@ -15,15 +17,32 @@ def table(text):
     return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
-@pytest.mark.parametrize("cell", sorted(cells.CELLS.glob("*.yaml")), ids=lambda path: path.stem)
-def test_every_shipped_cell_is_simulated_and_calibrated(cell, cli, tmp_path):
+@pytest.mark.parametrize("template", templates.names())
+def test_every_shipped_cell_is_simulated_and_calibrated(template, cli, tmp_path):
     samples, truth, out = tmp_path / "s.csv", tmp_path / "truth.json", tmp_path / "out"
-    assert cli("simulate", cell, "--out", samples, "--truth", truth)[0] == 0
+    cell = tmp_path / "cell.yaml"
+    assert cli("init", "--template", template, "--out", cell)[0] == cli("check", cell)[0] == 0
+    count = {"sato_balls": 140, "lee_constraint": 100}.get(template, 40)
+    assert (
+        cli(
+            "simulate",
+            cell,
+            "--out",
+            samples,
+            "--truth",
+            truth,
+            "--count",
+            count,
+            "--position-noise",
+            1e-5,
+        )[0]
+        == 0
+    )
     code, summary, errors = cli("calibrate", cell, samples, "--out", out)
     assert (code, errors) == (0, "")
     for wanted in ("held-out", "before", "after", " mm", " deg", "<origin xyz=", "rpy="):
         assert wanted in summary
-    for name in ("calibration.json", "robot.urdf", "parameters.yaml"):
+    for name in ("calibration.json", "robot.urdf", "parameters.yaml", "report.html"):
         assert str(out / name) in summary and (out / name).exists()
 
     predicted = table(cli("predict", out / "calibration.json", samples)[1])
@@ -75,6 +94,40 @@ def test_bad_input_gets_one_message_and_exits_with_2(cli, tmp_path):
         code, output, errors = cli(*arguments)
         assert (code, output, errors.count("\n")) == (2, "", 1) and message in errors
     assert not (tmp_path / "out").exists()
+
+
+def test_the_studies_print_their_figures(cli, tmp_path):
+    cell = cells.CELLS / "elatta_3rps.yaml"
+    for seed in (1, 2):
+        cli("simulate", cell, "--seed", seed, "--out", tmp_path / "s.csv")
+        printed = cli(
+            "calibrate", cell, tmp_path / "s.csv", "--out", tmp_path / str(seed), "--iterations"
+        )[1]
+    assert printed.startswith("RMS residuals by iteration") and "table.position" in printed
+    mapped = table(cli("map", tmp_path / "1", "--count", 50)[1])
+    assert len(mapped) == 50 and (mapped["sigma_relative"] < 2e-4).all()
+    counts, *_, predicted, _ = zip(
+        *(line.split() for line in cli("curve", tmp_path / "1")[1].splitlines()[1:]), strict=True
+    )
+    assert int(counts[0]) < int(counts[-1]) == 80 and float(predicted[0]) > 2 * float(predicted[-1])
+    assert "tool.x" in cli("compare", tmp_path / "1", tmp_path / "2")[1]
+    assert "worst pose" in cli("tolerances", cell, "--uniform", "--runs", 20)[1]
+
+
+def test_plan_prints_joint_columns_and_says_what_it_does_not_check(cli):
+    code, printed, notes = cli("plan", UR5, "--count", 12)
+    assert code == 0 and len(table(printed)) == 12 and "Collisions are not checked" in notes
+    assert table(printed).dtype.names == tuple(f"joint_{n}" for n in range(1, 7))
+
+
+def test_init_describes_a_urdf_and_overwrites_nothing(cli, tmp_path):
+    cell = tmp_path / "deep" / "cell.yaml"
+    assert cli("init", "--urdf", cells.FIXTURES / "awkward.urdf", "--out", cell)[0] == 0
+    assert "Joints: rail, shoulder, elbow, wrist" in cli("check", cell)[1]
+    assert (
+        'tip: "flange"' in cell.read_text()
+        and "exists" in cli("init", "--template", "ur5", "--out", cell)[2]
+    )
 
 
 def test_help_loads_neither_numpy_nor_ros():

@@ -76,7 +76,7 @@ def test_the_covariance_is_as_large_as_the_true_errors(robot):
 
 def test_the_minimum_and_its_bounds_are_those_that_scipy_finds():
     stated = {
-        "measurements": [{"type": "position", "noise": 1e-3}],
+        "measurements": [{"type": "position", "noise": 5e-3}],
         "tolerances": {"length": 2e-3, "angle": 1e-3},
         "base": {"xyz": [1, 0, 0]},
     }
@@ -91,7 +91,7 @@ def test_the_minimum_and_its_bounds_are_those_that_scipy_finds():
     def whitened(unknowns):
         values = nominal.copy()
         values[free] = unknowns
-        return np.append(problem.residuals(values)[0] / 1e-3, (unknowns - nominal[free]) / sigmas)
+        return np.append(problem.residuals(values)[0] / 5e-3, (unknowns - nominal[free]) / sigmas)
 
     reference = least_squares(
         whitened, nominal[free], "3-point", (lower, upper), x_scale=1e-3, ftol=1e-14, xtol=1e-14
@@ -100,7 +100,7 @@ def test_the_minimum_and_its_bounds_are_those_that_scipy_finds():
     assert_allclose(result.model.values[free], reference.x, atol=1e-6)
     expected = np.sqrt(np.diag(np.linalg.inv(reference.jac.T @ reference.jac)))
     assert_allclose(result.model.sigmas[free], expected, rtol=1e-3)
-    assert result.noise == {"position.position": 1e-3}
+    assert result.noise == {"position.position": 5e-3}
 
 
 def test_identify_frees_only_what_it_names():

@@ -1,40 +1,105 @@
 """Every mechanism with every measurement, against central differences."""
 
+from dataclasses import replace
+
 import cells
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from calib_ros import SimulatedCell
+from calib_ros import SimulatedCell, cell_from_dict
 from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements import MEASUREMENTS
 from calib_ros.mechanisms import MECHANISMS
 from calib_ros.mechanisms.joint_terms import JOINT_TERMS
+from calib_ros.parameters import nominal_values
+from calib_ros.samples import named
 
-ROBOTS = ["awkward", "ur5", "stewart", "jugglebot", "cartesian"]
-KINDS = [{"type": "pose"}, {"type": "position"}]
+ROBOTS = [
+    "awkward",
+    "stewart",
+    "cartesian",
+    "notash_linkage",
+    "elatta_3rps",
+    "five_bar",
+    "three_rps",
+]
+MARKERS = {"a": [0, 0, 0], "b": [0.06, 0, 0], "c": [0, 0.08, 0.01]}
+KINDS = {
+    "pose": {"type": "pose"},
+    "position": {"type": "position"},
+    "markers": {"type": "markers", "markers": MARKERS},
+    "table": {"type": "table"},
+    "sphere": {"type": "sphere", "radius": 0.01},
+    "transformed": {"type": "sphere", "radius": 0.01, "form": "transformed"},
+    "sockets": {"type": "fixed_point", "distances": [{"between": ["0", "1"], "length": 0.1}]},
+    "sockets of no size": {"type": "fixed_point"},
+    "ball bar": {"type": "distance"},
+    "pair": {"type": "distance", "form": "pair"},
+    "plane": {"type": "plane"},
+    "level plane": {"type": "plane", "normal": [0, 0, 1]},
+    "all held": {"type": "constraint", "constrained": ["x", "y", "z", "rx", "ry", "rz"]},
+    "some held": {"type": "constraint", "constrained": ["z", "ry"]},
+    "indicators": {"type": "indicators", "points": list(MARKERS.values())},
+}
+SENSORS = {"type": "sensors", "joints": ["hinge_1", "hinge_3"]}
 
 
 def test_the_cases_cover_all_that_there_is():
     assert {cells.document(name)["mechanism"]["type"] for name in ROBOTS} == set(MECHANISMS)
-    assert {kind["type"] for kind in KINDS} == set(MEASUREMENTS)
+    assert {kind["type"] for kind in (*KINDS.values(), SENSORS)} == set(MEASUREMENTS)
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind["type"])
-@pytest.mark.parametrize("robot", ROBOTS)
-def test_jacobian_agrees_with_finite_differences(robot, kind):
-    frame = {"xyz": [0.02, -0.03, 0.05], "rpy": [0.4, -1.0, 2.0]}
-    cell = cells.cell(robot, measurements=[kind], joint_terms=list(JOINT_TERMS), tool=frame)
-    simulated = SimulatedCell(cell, seed=1)
-    problem = Problem(cell, simulated.samples(6))
-    # Well away from the truth, so that the residuals are not small either.
-    spread = [0.2 if p.name.startswith(("base", "tool")) else 0.003 for p in problem.parameters]
-    values = simulated.truth.values + np.random.default_rng(2).normal(scale=spread)
+def check(cell, size_gauge=False):
+    """Along random directions, with readings that are far from the model's."""
+    generator = np.random.default_rng(2)
+    samples = (
+        SimulatedCell(cell, seed=1).anywhere(4).with_label("group", np.array(["0", "0", "1", "1"]))
+    )
+    columns = cell.measurements[0].columns
+    readings = generator.uniform(0.1, 0.5, (4, len(columns)))
+    if "qw" in columns:
+        readings[:, 3:] /= np.linalg.norm(readings[:, 3:], axis=1, keepdims=True)
+    problem = Problem(cell, samples.with_columns(named(columns, readings)))
+    spread = [0.2 if p.is_wide else p.sigma for p in problem.parameters]
+    values = nominal_values(problem.parameters) + np.abs(generator.normal(scale=spread))
+    if cell.robot.has_latency:
+        values[len(cell.robot.parameters) - 1] = 0.073
+    if size_gauge:
+        problem.size_gauge = SizeGauge(cell.robot, values)
 
     analytic = {channel: jacobian for channel, _, _, jacobian in problem.jacobians(values)}
-    for column, step in enumerate(1e-6 * np.eye(len(values))):
-        ahead, behind = problem.residuals(values + step), problem.residuals(values - step)
+    for direction in generator.normal(size=(3, len(values))):
+        ahead, behind = (problem.residuals(values + step * direction) for step in (1e-7, -1e-7))
         for channel, jacobian in analytic.items():
-            numeric = (ahead[channel] - behind[channel]) / 2e-6
-            name = problem.parameters[column].name
-            assert_allclose(jacobian[..., column], numeric, atol=2e-7, rtol=1e-6, err_msg=name)
+            numeric = (ahead[channel] - behind[channel]) / 2e-7
+            assert np.isfinite(numeric).all()
+            assert_allclose(jacobian @ direction, numeric, atol=1e-5 * np.abs(numeric).max())
+
+
+def cell_with(robot, kind, terms):
+    document = cells.document(robot, measurements=[kind], joint_terms=terms, parameters=None)
+    document["mechanism"]["payload"] = {"mass": 0.1, "xyz": [0.02, 0, 0.1]}
+    document["mechanism"]["gravity"] = [3, 4, -8]
+    return cell_from_dict(
+        {**document, "tool": {"xyz": [0.02, -0.03, 0.05], "rpy": [0.4, -1.0, 2.0]}}
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_every_mechanism_with_every_measurement(robot, kind):
+    check(cell_with(robot, KINDS[kind], ["gain"]), size_gauge=kind == "sockets of no size")
+
+
+@pytest.mark.parametrize(
+    "robot", [*ROBOTS, "jugglebot", "rotary_delta", "linear_delta", "parallelogram_arm"]
+)
+def test_every_mechanism_with_every_joint_term(robot):
+    cell = cell_with(robot, KINDS["pose"], [*JOINT_TERMS, "latency"])
+    check(replace(cell, identify=("*",)))
+
+
+def test_sensors():
+    check(cell_with("three_rps", SENSORS, ["gain", "backlash"]))

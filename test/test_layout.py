@@ -11,7 +11,17 @@ import calib_ros
 # A package may import those before it. The modules beside them are the lowest layer.
 LAYERS = [
     *("geometry", "urdf", "mechanisms", "measurements", "estimation", "analysis", "capture"),
-    *("planning", "simulation", "formats", "methods", "report", "nodes", "cli", "__main__"),
+    *(
+        "planning",
+        "simulation",
+        "formats",
+        "methods",
+        "report",
+        "nodes",
+        "cli",
+        "extension",
+        "__main__",
+    ),
 ]
 ROS = ("rclpy", "launch", "ament_", "calib_ros.msg", "calib_ros.srv", "calib_ros.action")
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from calib_ros import Model, cell_from_dict
+from calib_ros import Model, SimulatedCell, cell_from_dict
 from calib_ros.errors import CellError, UnreachableError
 from calib_ros.geometry import transforms
 
@@ -72,3 +72,57 @@ def test_cartesian_is_a_shift_and_then_turns_about_x_y_z():
 
 def test_a_mimic_joint_needs_no_column():
     assert cells.cell("awkward").joint_names == ("rail", "shoulder", "elbow", "wrist")
+
+
+ROWS = [
+    {"joint": "a", "theta": 0.1, "d": 0.3, "a": 0.2, "alpha": 1.2},
+    {"joint": "b", "type": "prismatic", "theta": -0.4, "d": 0.1, "a": 0.05, "alpha": 0.3},
+    {"follows": "a", "multiplier": -2, "a": 0.4},
+]
+
+
+def dh_cell(convention, rows=ROWS, **keys):
+    return cells.cell(
+        "ur5", mechanism={"type": "dh", "rows": rows, "convention": convention, **keys}
+    )
+
+
+@pytest.mark.parametrize("convention", ["classic", "modified", "hayati"])
+def test_dh_rows_are_the_textbook_matrices(convention):
+    def turn(axis, angle):
+        return transforms.from_parts(Rotation.from_euler(axis, angle).as_matrix(), np.zeros(3))
+
+    def shift(*xyz):
+        return transforms.from_parts(np.eye(3), np.array(xyz))
+
+    beta, expected = 0.2 * (convention == "hayati"), np.eye(4)
+    for theta, d, a, alpha in [(0.8, 0.3, 0.2, 1.2), (-0.4, 0.35, 0.05, 0.3), (-1.6, 0, 0.4, 0)]:
+        screws = [
+            turn("z", theta) @ shift(0, 0, d),
+            shift(a, 0, 0) @ turn("x", alpha) @ turn("y", beta),
+        ]
+        expected = expected @ np.matmul(*(screws[::-1] if convention == "modified" else screws))
+    cell = dh_cell(convention, [{**row, "beta": beta} if beta else row for row in ROWS])
+    assert_allclose(Model.exact(cell).poses([[0.7, 0.25]])[0], expected, atol=1e-14)
+
+
+def test_encoder_counts_become_angles_and_lengths():
+    encoders = {
+        "a": {"resolution": 500, "quadrature": 4, "gear_ratio": -10},
+        "b": {"resolution": 100, "lead": 0.005},
+    }
+    counted = Model.exact(dh_cell("classic", encoders=encoders)).poses([[5000, 2000]])
+    assert_allclose(counted, Model.exact(dh_cell("classic")).poses([[-np.pi / 2, 0.1]]), atol=1e-14)
+
+
+def test_three_rps_forward_and_inverse():
+    cell = cells.cell("elatta_3rps")
+    mechanism, values = cell.robot.mechanism, SimulatedCell(cell).truth.values[cell.robot.geometry]
+    normals = np.array([[0, 0, 1], [np.sin(0.35), 0, np.cos(0.35)]])
+    poses = mechanism.poses(values, mechanism.joints_for(values, np.array([0.8, 0.9]), normals))
+    assert_allclose(poses[:, :3, 2], normals, atol=1e-9)
+    assert_allclose(poses[:, 2, 3], [0.8, 0.9], atol=1e-9)
+    drawn = Model.exact(cell).values[cell.robot.geometry]
+    level = mechanism.joints_for(drawn, np.array([0.771, 0.971]), normals[[0, 0]])
+    assert_allclose(level[:, 0], [0.773331, 0.972852], atol=1e-6)
+    assert np.isnan(mechanism.poses(drawn, np.array([[0.8, 0.8, 1.5], [0.01] * 3]))[:, 0, 0]).all()

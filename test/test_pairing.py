@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from calib_ros.capture.instrument import Instrument
-from calib_ros.capture.limits import RestLimits
 from calib_ros.capture.pairing import Pairing
-from calib_ros.capture.rest_watch import RestWatch
+from calib_ros.capture.settings import CaptureSettings
+from calib_ros.capture.watches import RestWatch
 from calib_ros.errors import CaptureError
+from calib_ros.measurements.measurement import Source
+from calib_ros.mechanisms.joints import Joints
 from calib_ros.samples import POSE_COLUMNS
 
 
@@ -21,8 +22,17 @@ def pose_at(time):
     return (stairs(time), 1, 2, 0, 0, 0, 1)
 
 
+POSE = Source("tracker/pose", "pose", POSE_COLUMNS)
+
+
 def new_pairing():
-    return Pairing(["a", "b"], "/joints", Instrument("/pose", POSE_COLUMNS), RestLimits())
+    return Pairing(
+        Joints.of(["a", "b"], [False, False]), "/joints", {POSE: "/pose"}, CaptureSettings()
+    )
+
+
+def watching(pairing, since=-np.inf):
+    return RestWatch(pairing, [POSE], since)
 
 
 def play(pairing, watch, start, end, *, joint=stairs, pose=pose_at, clock=0.0, every=2):
@@ -32,7 +42,7 @@ def play(pairing, watch, start, end, *, joint=stairs, pose=pose_at, clock=0.0, e
         pairing.add_joints(100 + time, time, ["other", "b"], [7.0, -joint(time)])
         pairing.add_joints(100 + time, time, ["a"], [joint(time)])
         if tick % every == 0:
-            pairing.add_reading(100.003 + time + clock, time, "lab", pose(time))
+            pairing.add_reading(POSE, 100.003 + time + clock, time, "lab", pose(time))
         if (sample := watch.poll()) is not None:
             samples.append(sample)
     return samples
@@ -45,7 +55,7 @@ def test_each_rest_gives_one_sample_even_with_a_late_or_slow_tracker(lag, every)
     def late(time):
         return np.add(pose_at(max(time - lag, 0)), noise.normal(0, 1e-9, 7))
 
-    samples = play(pairing, RestWatch(pairing), 0, 8, pose=late, every=every)
+    samples = play(pairing, watching(pairing), 0, 8, pose=late, every=every)
     assert_allclose([s.joints[0] for s in samples], [[0, 0], [1, -1], [2, -2], [3, -3]])
     assert_allclose([s.columns["x"][0] for s in samples], [0, 1, 2, 3], atol=1e-8)
     assert [samples[1].columns[f"{joint}.direction"][0] for joint in "ab"] == [1, -1]
@@ -58,7 +68,7 @@ def test_the_window_averages_noise_and_quaternions_of_either_sign():
     def noisy(_):
         return (*noise.normal(1, 2e-4, 3), *(noise.choice([-1, 1]) * np.array([0.6, 0, 0, 0.8])))
 
-    [sample] = play(pairing, RestWatch(pairing), 0, 1, pose=noisy, every=1)
+    [sample] = play(pairing, watching(pairing), 0, 1, pose=noisy, every=1)
     assert_allclose(
         [sample.columns[name][0] for name in POSE_COLUMNS], [1, 1, 1, 0.6, 0, 0, 0.8], atol=1e-4
     )
@@ -67,8 +77,8 @@ def test_the_window_averages_noise_and_quaternions_of_either_sign():
 
 def test_a_request_uses_only_newer_data():
     pairing = new_pairing()
-    play(pairing, RestWatch(pairing), 0, 0.8)
-    watch = RestWatch(pairing, since=pairing.present(0.8))
+    play(pairing, watching(pairing), 0, 0.8)
+    watch = watching(pairing, since=pairing.present(0.8))
     assert watch.poll() is None
     [sample] = play(pairing, watch, 0.8, 1.5)
     assert sample.columns["stamp"][0] > 101.1
@@ -85,7 +95,7 @@ def test_a_request_uses_only_newer_data():
 )
 def test_what_stands_in_the_way_is_named(streams, obstacle):
     pairing = new_pairing()
-    watch = RestWatch(pairing, since=101.5)
+    watch = watching(pairing, since=101.5)
     assert play(pairing, watch, 1.4, 5.4, **streams) == []
     assert obstacle in watch.obstacle
 
@@ -102,22 +112,22 @@ def test_what_stands_in_the_way_is_named(streams, obstacle):
 )
 def test_a_faulty_stream_is_named(streams, fault):
     pairing = new_pairing()
-    assert play(pairing, RestWatch(pairing), 0, 2, **streams) == []
+    assert play(pairing, watching(pairing), 0, 2, **streams) == []
     with pytest.raises(CaptureError, match=fault):
-        pairing.check_streams(2.0)
+        pairing.check_streams(2.0, [POSE])
 
 
 def test_a_silent_topic_and_a_missing_joint_are_named():
     pairing = new_pairing()
     pairing.add_joints(1, 1, ["a", "B"], [0, 0])
     with pytest.raises(CaptureError, match="/pose is silent"):
-        pairing.check_streams(1)
-    pairing.add_reading(1, 1, "", pose_at(0))
+        pairing.check_streams(1, [POSE])
+    pairing.add_reading(POSE, 1, 1, "", pose_at(0))
     with pytest.raises(CaptureError, match=r"lacks the joint 'b'\. Did you mean 'B'"):
-        pairing.check_streams(1)
+        pairing.check_streams(1, [POSE])
 
 
 def test_capture_goes_on_when_time_jumps_back():
     pairing = new_pairing()
-    watch = RestWatch(pairing)
+    watch = watching(pairing)
     assert len(play(pairing, watch, 0, 6)) == len(play(pairing, watch, 0, 6)) == 3

@@ -2,19 +2,23 @@
 
 import json
 
+import cells
 import numpy as np
 import pytest
 import real_data
 from cells import CELLS
+from scenarios import chains
 
-from calib_ros import save_samples
+from calib_ros import calibrate, cell_from_dict, fit, pivot, save_samples, validate
+from calib_ros.analysis.term_selection import try_terms
+from calib_ros.formats.sample_table import marked_as_si
 
 
 @pytest.fixture
 def held_out(cli, tmp_path, record_property):
     def run(cell, training, testing):
-        save_samples(tmp_path / "train.csv", training)
-        save_samples(tmp_path / "test.csv", testing)
+        save_samples(tmp_path / "train.csv", marked_as_si(training))
+        save_samples(tmp_path / "test.csv", marked_as_si(testing))
         assert cli("calibrate", cell, tmp_path / "train.csv", "--out", tmp_path)[0] == 0
         report = json.loads(cli("validate", tmp_path, tmp_path / "test.csv", "--json")[1])
         record_property("errors", report["errors"])
@@ -40,3 +44,93 @@ def test_ur10(held_out, tmp_path):
     cell = real_data.write_cell(tmp_path / "ur10.yaml", real_data.ur10_cell())
     position, _ = held_out(cell, *real_data.split_third(real_data.ur10()))
     assert position["count"] == 924 and position["rms"] <= 0.52e-3
+
+
+def test_ur10_hand_eye(held_out):
+    position, _ = held_out(
+        CELLS / "cartesian.yaml", *real_data.split_third(real_data.ur10_hand_eye())
+    )
+    assert position["rms"] <= 0.85e-3
+
+
+def test_panda_sockets(held_out, tmp_path):
+    cell = real_data.write_cell(tmp_path / "panda.yaml", real_data.panda_cell())
+    [position] = held_out(cell, real_data.panda("front"), real_data.panda("left", "right"))
+    assert position["count"] == 137 and position["rms"] <= 0.35e-3
+
+
+def test_pointer_tip():
+    found = pivot(real_data.pointer(), robust=False)
+    assert np.abs(1e3 * found.tip - [-14.476, 395.143, -7.558]).max() < 0.01
+    assert 1e3 * found.residual == pytest.approx(1.838, abs=1e-3)
+
+
+def test_tiago_names_its_outlier_and_is_no_worse_than_base_and_tool(record_property):
+    calibration = calibrate(cell_from_dict(real_data.tiago_cell()), real_data.tiago())
+    errors = {
+        stage: each[0].rms for stage, each in calibration.held_out.errors_without_outliers.items()
+    }
+    record_property("errors", errors)
+    assert [outlier.row for outlier in calibration.fit.outliers] == [9]
+    assert errors["calibrated"] <= errors["base_and_tool"] or not calibration.verdict.fit_to_apply
+
+
+def test_the_iso_cubes_are_refused_for_what_they_lack():
+    calibration = calibrate(cell_from_dict(real_data.ur10_cell()), real_data.ur10("iso_cubes"))
+    assert "turns about one axis only" in " ".join(calibration.verdict.refusals)
+    assert np.linalg.norm(calibration.model.tip_from_tool[:3, 3]) < 0.3
+
+
+def test_delta_printer_from_contacts_and_distances(record_property):
+    cell, samples = cells.cell("linear_delta"), real_data.delta_printer()
+    spans = [samples.label("group") == f"span_{number}" for number in range(12)]
+    misses = [[validate(fit(cell, samples[~span]).model, samples[span])[0].rms] for span in spans]
+    record_property("leave one out", cells.rms(misses))
+    assert cells.rms(misses) <= 0.07e-3
+
+
+def test_ur5_with_joint_terms(record_property):
+    calibration = calibrate(cells.cell("ur5", joint_terms="auto"), real_data.ur5("grid"))
+    [position] = validate(calibration.model, real_data.ur5("random"))
+    record_property("mean", position.mean)
+    assert position.mean <= 0.095e-3
+
+
+SETS = {
+    "stewart": lambda: (cells.document("jugglebot"), *real_data.split_third(real_data.stewart())),
+    "ur10": lambda: (real_data.ur10_cell(), *real_data.split_third(real_data.ur10())),
+    "hand-eye": lambda: (
+        cells.document("cartesian"),
+        *real_data.split_third(real_data.ur10_hand_eye()),
+    ),
+    "tiago": lambda: (real_data.tiago_cell(), *real_data.split_third(real_data.tiago())),
+    "panda": lambda: (
+        real_data.panda_cell(),
+        real_data.panda("front"),
+        real_data.panda("left", "right"),
+    ),
+    "printer": lambda: (
+        cells.document("linear_delta"),
+        *real_data.split_third_of_spans(real_data.delta_printer()),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_auto_is_never_worse_than_geometry_alone(name, record_property):
+    document, training, testing = SETS[name]()
+    errors = []
+    for terms in ([], "auto"):
+        cell = cell_from_dict(
+            {**document, "mechanism": {**document["mechanism"], "joint_terms": terms}}
+        )
+        errors.append(validate(fit(try_terms(cell, training)[0], training).model, testing)[0].rms)
+    record_property("geometry, auto", errors)
+    assert errors[1] <= 1.03 * errors[0]
+
+
+@pytest.mark.parametrize("name", ["5bar_linkage", "robot_delta"])
+def test_public_closed_chains_calibrate_in_simulation(name, record_property):
+    ratio = chains.true_over_predicted(cell_from_dict(real_data.looped_cell(name)), 8)
+    record_property("true over predicted", ratio)
+    assert ratio < 1.3

@@ -5,10 +5,10 @@ from xml.etree import ElementTree
 
 import cells
 import numpy as np
-import pinocchio
 import pytest
 import real_data
 import xacro
+from independent import pinocchio_poses
 from numpy.testing import assert_allclose
 
 from calib_ros import Model, SimulatedCell, calibrate, cell_from_dict, fit, save_calibration
@@ -21,31 +21,6 @@ PUBLIC = {
     "panda": ("urdf/panda.urdf", "panda_link0", "panda_hand"),
     "irb5400": ("urdf/irb5400.urdf", "base_link", "tool0"),
 }
-
-
-def pinocchio_poses(urdf, base, tip, joint_names, joints):
-    model = pinocchio.buildModelFromXML(urdf)
-    data, poses = model.createData(), []
-    mimics = {
-        joint.get("name"): joint.find("mimic").attrib
-        for joint in ElementTree.fromstring(urdf.encode()).findall("joint")
-        if joint.find("mimic") is not None
-    }
-    for row in joints:
-        values = dict(zip(joint_names, row, strict=True))
-        for name, rule in mimics.items():
-            followed = values.get(rule["joint"], 0.0)
-            values[name] = float(rule.get("multiplier", 1)) * followed + float(
-                rule.get("offset", 0)
-            )
-        velocity = np.zeros(model.nv)
-        for name, value in values.items():
-            velocity[model.joints[model.getJointId(name)].idx_v] = value
-        configuration = pinocchio.integrate(model, pinocchio.neutral(model), velocity)
-        pinocchio.framesForwardKinematics(model, data, configuration)
-        start, end = (data.oMf[model.getFrameId(link, pinocchio.BODY)] for link in (base, tip))
-        poses.append((start.inverse() * end).homogeneous)
-    return np.array(poses)
 
 
 def robot(name):
@@ -63,7 +38,9 @@ def edited(tmp_path, old, new, **keys):
     return cells.cell("awkward", mechanism=mechanism)
 
 
-@pytest.mark.parametrize("name", ["awkward", "side_base", "ur5", "cartesian", *PUBLIC])
+@pytest.mark.parametrize(
+    "name", ["awkward", "side_base", "ur5", "cartesian", "notash_linkage", *PUBLIC]
+)
 def test_the_written_urdf_gives_the_fitted_poses(name, tmp_path, record_property):
     cell = robot(name)
     simulated = SimulatedCell(cell, seed=3, error_scale=3)
@@ -71,7 +48,13 @@ def test_the_written_urdf_gives_the_fitted_poses(name, tmp_path, record_property
     save_calibration(tmp_path, calibration)
     model, mechanism, joints = calibration.model, cell.robot.mechanism, simulated.random_joints(50)
     urdf = (tmp_path / "robot.urdf").read_text(encoding="utf-8")
-    tips = pinocchio_poses(urdf, mechanism.base_link, mechanism.tip_link, cell.joint_names, joints)
+    tips = pinocchio_poses(
+        urdf,
+        mechanism.base_link,
+        mechanism.tip_link,
+        cell.joint_names,
+        joints * mechanism.joints.scale,
+    )
     difference = np.abs(model.world_from_base @ tips @ model.tip_from_tool - model.poses(joints))
     record_property("largest difference", difference.max())
     assert difference.max() < 1e-9

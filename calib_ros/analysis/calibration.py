@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from calib_ros.analysis.identifiability import Identifiability, identifiability
+from calib_ros.analysis.term_selection import TermGain, try_terms
 from calib_ros.analysis.uncertainty import Uncertainty, uncertainty
 from calib_ros.analysis.validation import HeldOut, cross_validate
 from calib_ros.analysis.verdict import Verdict, judge
@@ -22,6 +23,7 @@ class Calibration:
     verdict: Verdict
     identifiability: Identifiability | None = None
     uncertainty: Uncertainty | None = None
+    term_gains: tuple[TermGain, ...] = ()
 
     @property
     def model(self) -> Model:
@@ -31,8 +33,9 @@ class Calibration:
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, cross-validate the fit, and judge it."""
     samples = samples.ordered_as(cell.joint_names)
+    cell, gains = try_terms(cell, samples)
     result = fit(cell, samples, start=start)
     held_out = cross_validate(result, samples)
     seen, spread = identifiability(result, samples), uncertainty(result, samples)
     verdict = judge(result, samples, held_out, seen, spread)
-    return Calibration(result, samples, held_out, verdict, seen, spread)
+    return Calibration(result, samples, held_out, verdict, seen, spread, gains)

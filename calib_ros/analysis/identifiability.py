@@ -10,6 +10,7 @@ import numpy as np
 from calib_ros.analysis.uncertainty import without_rigid_motion
 from calib_ros.arrays import Array
 from calib_ros.estimation.fit import Fit
+from calib_ros.geometry.linear import independent_columns
 from calib_ros.samples import Samples
 
 DETERMINED, TRADES, ON_PRIOR = "determined", "trades", "prior"
@@ -72,14 +73,15 @@ def identifiability(fit: Fit, samples: Samples) -> Identifiability:
     trading = {
         name for each in dependencies if len(each.parameters) > 1 for name in each.parameters
     }
-    status = {}
-    for index in free:
-        parameter = model.parameters[index]
-        prior = fit.tolerances.get(parameter.family or "", parameter.sigma)
-        learnt = model.sigmas[index] < (0.05 if parameter.is_wide else 0.5 * prior)
-        status[parameter.name] = (
-            TRADES if parameter.name in trading else DETERMINED if learnt else ON_PRIOR
-        )
+    own = [model.parameters[index] for index in free]
+    # An estimated tolerance can shrink to what the samples resolve, so judge by the typical one.
+    priors = np.array([max(p.sigma, p.sigma_under(fit.tolerances)) for p in own])
+    root = np.linalg.inv(np.asarray(np.linalg.qr(np.vstack([seen, np.diag(1 / priors)]), mode="r")))
+    learnt = np.linalg.norm(root, axis=1) < np.minimum(0.5 * priors, 0.05)
+    status = {
+        name: TRADES if name in trading else DETERMINED if is_learnt else ON_PRIOR
+        for name, is_learnt in zip(names, learnt, strict=True)
+    }
     condition = float(strengths[0] / strengths[rank - 1]) if rank else 1.0
     return Identifiability(
         len(free), rank, condition, strengths.tolist(), tuple(dependencies), status
@@ -128,12 +130,5 @@ def _split_by_effect(unseen: Array, slopes: Array) -> tuple[Array, Array]:
 
 def _sparse_rows(rows: Array) -> tuple[Array, list[int]]:
     """The same span, with each row 1 at a pivot where the others are 0: few names in each."""
-    rest = rows.copy()
-    pivots: list[int] = []
-    for _ in rows:
-        sizes = np.linalg.norm(rest, axis=0)
-        pivots.append(int(np.argmax(sizes.round(6))))
-        direction = rest[:, pivots[-1]] / sizes[pivots[-1]]
-        rest -= np.outer(direction, direction @ rest)
-    pivots.sort()
+    pivots = sorted(independent_columns(rows, len(rows)))
     return (np.linalg.solve(rows[:, pivots], rows) if pivots else rows), pivots

@@ -21,6 +21,7 @@ from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
 NOMINAL, BASE_AND_TOOL, CALIBRATED = "nominal", "base_and_tool", "calibrated"
+URDF_ALONE = "urdf_alone"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Cross-validated errors, by stage: `nominal`, `base_and_tool`, `calibrated`."""
+    """Cross-validated errors, by stage: `nominal`, `base_and_tool`, `urdf_alone`, `calibrated`."""
 
     folds: int
     errors: Mapping[str, tuple[Errors, ...]]
@@ -71,15 +72,17 @@ def cross_validate(full: Fit, samples: Samples) -> HeldOut | None:
     cell = full.model.cell
     folds = assign_folds(samples)
     try:
-        sizes = {CALIBRATED: _out_of_fold(full.model, samples, folds)}
+        calibrated, urdf_alone = out_of_fold(full.model, samples, folds, with_urdf_alone=True)
     except CalibError:
         return None
+    sizes = {URDF_ALONE: urdf_alone} if urdf_alone else {}
+    sizes[CALIBRATED] = calibrated
     # A model that is far off may not even place the artefacts. Its figure is then left out.
     free_roles = {parameter.role for parameter in full.model.parameters if parameter.free}
     if Role.FRAME in free_roles and free_roles & {Role.GEOMETRY, Role.JOINT_TERM}:
         with suppress(CalibError):
             mounting = fit(replace(cell, only_base_and_tool=True), samples).model
-            sizes = {BASE_AND_TOOL: _out_of_fold(mounting, samples, folds), **sizes}
+            sizes = {BASE_AND_TOOL: out_of_fold(mounting, samples, folds)[0], **sizes}
     with suppress(CalibError):
         sizes = {NOMINAL: measure(Model.exact(cell), samples), **sizes}
     outliers = [outlier.row for outlier in full.outliers]
@@ -123,14 +126,28 @@ def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> l
     ]
 
 
-def _out_of_fold(start: Model, samples: Samples, folds: Array) -> list[Sizes]:
-    found = []
+def out_of_fold(
+    start: Model, samples: Samples, folds: Array, *, with_urdf_alone: bool = False
+) -> tuple[list[Sizes], list[Sizes]]:
+    """Each fold's residuals under a fit to the others; and, if asked, without its joint terms."""
+    whole: list[Sizes] = []
+    alone: list[Sizes] = []
+    has_terms = any(p.free and p.role is Role.JOINT_TERM for p in start.parameters)
     for fold in np.unique(folds):
         model = fit(start.cell, samples[folds != fold], start=start).model
         rows = np.flatnonzero(folds == fold)
-        found += [replace(each, rows=rows[each.rows]) for each in measure(model, samples[rows])]
+        tested = [
+            (whole, model),
+            *[(alone, model.without_joint_terms())] * (with_urdf_alone and has_terms),
+        ]
+        for found, each in tested:
+            found += [
+                replace(sizes, rows=rows[sizes.rows]) for sizes in measure(each, samples[rows])
+            ]
     order = [measurement.name for measurement in start.cell.measurements]
-    return sorted(found, key=lambda each: order.index(each.channel.measurement))
+    for found in (whole, alone):
+        found.sort(key=lambda each: order.index(each.channel.measurement))
+    return whole, alone
 
 
 def statistics(sizes: Sequence[Sizes], without: Sequence[int] = ()) -> tuple[Errors, ...]:

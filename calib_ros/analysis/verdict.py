@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from calib_ros.analysis.identifiability import Identifiability
 from calib_ros.analysis.missing_motion import missing_motion
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, HeldOut
-from calib_ros.errors import listing, row_listing
+from calib_ros.errors import CalibError, listing, row_listing
 from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.fit import fit as fit_anew
 from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 from calib_ros.units import shown
@@ -49,6 +50,7 @@ def judge(
 ) -> Verdict:
     refusals = list(_failed_checks(fit, samples, held_out))
     warnings = [*_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
+    warnings += _doubts_of_tolerances(fit, samples)
 
     cell = fit.model.cell
     here, there, drawing = uncertainty.at_samples, uncertainty.workspace, uncertainty.drawing
@@ -63,6 +65,8 @@ def judge(
             f"Away from the samples the tool is uncertain by {shown(there, 'm')}; at them, by "
             f"{shown(here, 'm')}. {missing_motion(fit.model, samples)}"
         )
+        if identifiability.gaps:
+            finding = f"The samples miss {len(identifiability.gaps)} way(s) in which the robot can be wrong. {finding}"
         if is_degenerate:
             refusals.append(f"The samples are degenerate. {finding}")
         else:
@@ -73,7 +77,10 @@ def judge(
         if parameter.role is Role.FRAME and sigma > _UNDETERMINED[parameter.unit]
     ]
     if loose:
-        warnings.append(f"The samples do not determine {listing(loose)}. Do not use these singly.")
+        warnings.append(
+            f"The samples do not determine {listing(loose)}: do not use these singly. If the robot "
+            "cannot tilt its tool, give `tool` in the cell file, and a `sigma` for `tool.*`."
+        )
     return Verdict(tuple(refusals), tuple(warnings))
 
 
@@ -136,8 +143,7 @@ def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
     far = [
         f"{p.name} by {shown(abs(v - p.nominal), p.unit)}"
         for p, v in free
-        if not p.is_wide
-        and abs(v - p.nominal) > _FAR_OUTSIDE * fit.tolerances.get(p.family or "", p.sigma)
+        if not p.is_wide and abs(v - p.nominal) > _FAR_OUTSIDE * p.sigma_under(fit.tolerances)
     ]
     if far:
         yield f"Far outside their tolerance: {listing(far)}. Check the drawing."
@@ -150,3 +156,22 @@ def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
                 f"The errors of {family} are about {shown(size, FAMILY_UNITS[family])}, far more "
                 "than is usual. Check the cell file against the robot."
             )
+
+
+def _doubts_of_tolerances(fit: Fit, samples: Samples) -> Iterator[str]:
+    """Tolerances that are far too tight hold the parameters back, and pass the rest for noise."""
+    cell = fit.model.cell
+    if not cell.tolerances:
+        return
+    try:
+        freed = fit_anew(replace(cell, tolerances={}), samples)
+    except CalibError:
+        return
+    if any(level < 0.7 * fit.noise[channel] for channel, level in freed.noise.items()):
+        for family, stated in cell.tolerances.items():
+            if (found := freed.tolerances.get(family, 0.0)) > 2 * stated:
+                yield (
+                    f"Far outside their tolerance: the errors of {family} are about "
+                    f"{shown(found, FAMILY_UNITS[family])}. Without `tolerances.{family}` the fit "
+                    "is much closer."
+                )

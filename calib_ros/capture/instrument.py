@@ -13,7 +13,7 @@ from calib_ros.capture.streams import Track
 from calib_ros.errors import CaptureError
 from calib_ros.geometry import rotations
 from calib_ros.measurements.measurement import Source
-from calib_ros.units import shown
+from calib_ros.units import joint_unit_sizes, shown
 
 _FARTHEST = 100.0  # metres; a tracker that reads more is probably not in metres
 _HIDDEN = (math.nan,) * 3
@@ -25,6 +25,10 @@ class Instrument:
     def __init__(self, source: Source, track: Track, settings: CaptureSettings) -> None:
         self.source, self.track, self._settings = source, track, settings
         self.frame = ""
+        sizes = joint_unit_sizes(settings.joint_units, "`joint_units`")
+        self._factors = [sizes.get(unit, 1.0) for unit in source.units] or [
+            settings.gauge_scale
+        ] * len(source.columns)
 
     @property
     def follows_tool(self) -> bool:
@@ -37,8 +41,10 @@ class Instrument:
             values = values[:3]
         if len(values) != size:
             return f"{len(values)} values in place of {size}"
-        if kind == "gauge":
-            scaled = tuple(self._settings.gauge_scale * value for value in values)
+        if not self.source.is_tracked:
+            scaled = tuple(
+                factor * value for factor, value in zip(self._factors, values, strict=True)
+            )
             return scaled if math.isfinite(sum(scaled)) else "NaN"
         scale = self._settings.length_scale
         if kind == "markers":
@@ -66,7 +72,7 @@ class Instrument:
         self.track.append(stamp, arrival, (*values, rows[-1][-1] if unchanged else stamp))
 
     def scale_doubt(self) -> str:
-        values = self.track.rows[-1][:3] if self.track.rows and self.source.kind != "gauge" else ()
+        values = self.track.rows[-1][:3] if self.track.rows and self.source.is_tracked else ()
         if (distance := math.hypot(*values)) > _FARTHEST:
             return (
                 f"{self.track.traffic.topic} puts the tool {distance:.0f} m away. If it publishes "
@@ -83,7 +89,7 @@ class Instrument:
         mean = np.nansum(lengths, axis=0) / counts
         if np.isnan(mean).all():
             raise CaptureError(f"No marker on {self.track.traffic.topic} is seen steadily.")
-        size = 1 if self.source.kind == "gauge" else 3
+        size = 3 if self.source.is_tracked else 1
         variances = np.nan_to_num(np.nansum((lengths - mean) ** 2, axis=0) / counts)
         scatter = {"position": math.sqrt(variances.reshape(-1, size).sum(axis=1).max())}
         if self.source.kind == "pose":
@@ -94,7 +100,7 @@ class Instrument:
             mean = np.concatenate([mean, rotations.to_quaternion(middle)])
         self._require_rest(scatter)
         columns = dict(zip(self.source.columns, mean.tolist(), strict=True))
-        if self.source.topic.startswith("reference/"):
+        if self.source.topic.startswith(("reference/", "sensors")):
             return columns
         return columns | {f"scatter.{quantity}": size for quantity, size in scatter.items()}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.tf_graph import TfGraph
 from calib_ros.capture.watches import MotionWatch, RestWatch, TriggerWatch, Watch
-from calib_ros.errors import CellError, SampleError, suggest
+from calib_ros.errors import CellError, SampleError, listing, suggest
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.measurements import Measurement
@@ -64,15 +64,17 @@ class Intake:
     def measurement(self, name: str = "") -> Measurement:
         """Without a name, that of the settings, or else the cell's first."""
         by_name = {each.name: each for each in self.cell.measurements}
-        name = name or self.settings.measurement or next(iter(by_name))
+        name = name or self.settings.measurement or self.cell.own_measurements[0].name
         if name not in by_name:
             raise SampleError(f"`measurement` cannot be '{name}'. {suggest(name, by_name)}")
         return by_name[name]
 
     def sources_of(self, measurement: Measurement, *, with_gauge: bool = True) -> list[Source]:
+        riders = [m for m in self.cell.measurements if m.rides_along and m is not measurement]
         return [
             source
-            for source in measurement.sources
+            for each in (measurement, *riders)
+            for source in each.sources
             if source.kind != "gauge"
             or (with_gauge and (self.settings.use_gauge or not source.optional))
         ]
@@ -83,7 +85,7 @@ class Intake:
         mode = mode or self.settings.mode
         if mode == "trigger":
             return TriggerWatch(self.pairing, sources, since, self._triggers)
-        if mode == "motion" and sources and sources[0].kind != "gauge":
+        if mode == "motion" and sources and sources[0].is_tracked:
             return MotionWatch(self.pairing, sources, since)
         return RestWatch(self.pairing, sources, since)
 
@@ -118,6 +120,11 @@ class Intake:
     def _add_route(self, source: Source) -> str:
         """Gives the stream's name, for messages."""
         settings = self.settings
+        if source.kind == "joints":
+            self.routes += [
+                replace(r, take=partial(self._take_sensors, source)) for r in self.joint_routes
+            ]
+            return f"{self.joint_routes[0].topic} ({listing(source.columns)})"
         topic, frame = {
             "tracker/pose": (settings.tracker_topic, settings.tf_tool),
             "reference/pose": (settings.reference_topic, settings.tf_reference),
@@ -134,6 +141,14 @@ class Intake:
     def _take_joints(self, message: Any, arrival: float) -> None:
         stamp = decoding.seconds(message.header.stamp)
         self.pairing.add_joints(stamp, arrival, message.name, message.position)
+
+    def _take_sensors(self, source: Source, message: Any, arrival: float) -> None:
+        by_name = dict(zip(message.name, message.position, strict=False))
+        if all(name in by_name for name in source.columns):
+            values = [by_name[name] for name in source.columns]
+            self.pairing.add_reading(
+                source, decoding.seconds(message.header.stamp), arrival, "", values
+            )
 
     def _take_joint_pose(self, message: Any, arrival: float) -> None:
         row, joints = np.array([decoding.numbers(message)]), np.full(6, np.nan)

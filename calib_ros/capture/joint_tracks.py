@@ -12,6 +12,7 @@ from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
 from calib_ros.errors import CaptureError, listing
 from calib_ros.mechanisms.joints import Joints
+from calib_ros.units import joint_unit_sizes
 
 # A joint's row: its value, where it last counted as moving, in which direction, and when.
 VALUE, _ANCHOR, DIRECTION, MOVED_AT = range(4)
@@ -24,7 +25,8 @@ class JointTracks:
         self.joints, self._settings = joints, settings
         self.tracks = {name: Track(traffic, memory) for name in joints.names}
         self.others: set[str] = set()  # names that came, and are none of ours
-        factors = joints.factors_from(settings.joint_units, "`joint_units`")
+        sizes = joint_unit_sizes(settings.joint_units, "`joint_units`")
+        factors = np.array([sizes.get(unit, 1.0) for unit in joints.units])
         tolerances = settings.joint_tolerance / np.abs(joints.scale)
         self._rules = dict(
             zip(joints.names, zip(factors.tolist(), tolerances.tolist(), strict=True), strict=True)

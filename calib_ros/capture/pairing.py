@@ -62,9 +62,7 @@ class Pairing:
     ) -> None:
         instrument = self.instruments[source]
         traffic, reading = instrument.track.traffic, instrument.cleaned(values)
-        stamp = (
-            traffic.note(stamp, arrival) - (source.kind != "gauge") * self.settings.tracker_delay
-        )
+        stamp = traffic.note(stamp, arrival) - source.is_tracked * self.settings.tracker_delay
         if isinstance(reading, str):
             traffic.reject(reading)
         elif not self._is_in_order(instrument.track, stamp):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -58,6 +58,7 @@ class Cell:
     rules: tuple[ParameterRule, ...] = ()
     only_base_and_tool: bool = False
     robust: bool = True
+    chooses_terms: bool = False  # whether its joint terms are only candidates
     document: Mapping[str, Any] = field(default_factory=dict)
     urdf_files: Mapping[str, str] = field(default_factory=dict)
     folder: Path = Path()  # that its paths are relative to
@@ -78,6 +79,27 @@ class Cell:
     def sees_orientation(self) -> bool:
         return any(measurement.sees_orientation for measurement in self.measurements)
 
+    @property
+    def own_measurements(self) -> list[Measurement]:
+        """Those that a row can be a sample of."""
+        return [each for each in self.measurements if not each.rides_along] or [*self.measurements]
+
+    @property
+    def needs_labels(self) -> bool:
+        """Whether each row must name its measurement."""
+        return len(self.own_measurements) > 1
+
+    def with_terms(self, names: Sequence[str]) -> Cell:
+        """With only these of its joint terms, as if the cell file listed them."""
+        listed = [*names, *["latency"] * self.robot.has_latency]
+        document = {
+            **self.document,
+            "mechanism": {**self.document["mechanism"], "joint_terms": listed},
+        }
+        return replace(
+            self, robot=self.robot.with_terms(names), chooses_terms=False, document=document
+        )
+
     def parameters(self, artefacts: Iterable[Parameter] = ()) -> tuple[Parameter, ...]:
         """The robot's parameters, then these artefacts', with the cell's priors and bounds."""
         return tuple(self._settled(p) for p in (*self.robot.parameters, *artefacts))
@@ -86,8 +108,8 @@ class Cell:
         """Each measurement that has samples, with its rows."""
         names = [measurement.name for measurement in self.measurements]
         labels = samples.label("measurement")
-        if len(names) == 1:
-            labels = np.where(labels == "", names[0], labels)
+        if not self.needs_labels:
+            labels = np.where(labels == "", self.own_measurements[0].name, labels)
         strays = np.flatnonzero(~np.isin(labels, names))
         if len(strays):
             label = str(labels[strays[0]])
@@ -95,12 +117,21 @@ class Cell:
                 f"The `measurement` column holds '{label}' in {row_listing(strays)}, which names "
                 f"no measurement of the cell. {suggest(label, names)}"
             )
-        pairs = [(m, np.flatnonzero(labels == m.name)) for m in self.measurements]
+        pairs = []
+        for measurement in self.measurements:
+            own = labels == measurement.name
+            if measurement.rides_along:
+                own |= np.isfinite([samples.column(name) for name in measurement.columns]).all(
+                    axis=0
+                )
+            pairs.append((measurement, np.flatnonzero(own)))
         return [(measurement, rows) for measurement, rows in pairs if len(rows)]
 
     def _settled(self, parameter: Parameter) -> Parameter:
         if parameter.family is not None and parameter.family in self.tolerances:
-            parameter = replace(parameter, sigma=self.tolerances[parameter.family], family=None)
+            parameter = replace(
+                parameter, sigma=parameter.sigma_under(self.tolerances), family=None
+            )
         if not self._is_identified(parameter):
             parameter = replace(parameter, free=False)
         for rule in self.rules if parameter.role not in _OF_MEASUREMENTS else ():

@@ -19,7 +19,7 @@ from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import Solution, Solver
 from calib_ros.estimation.start import require_solvable, with_artefacts
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.parameters import TYPICAL_TOLERANCES, Role, nominal_values
+from calib_ros.parameters import TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 
 
@@ -76,8 +76,11 @@ def named_breakdown() -> Iterator[None]:
 def _solve(problem: Problem, start: Model | None) -> Solution:
     robot = problem.robot_part
     if start is not None:
-        nominal = nominal_values(problem.parameters[robot])
-        values = with_artefacts(problem, np.where(problem.free[robot], start.robot_values, nominal))
+        known = start.by_name
+        own = [
+            known.get(p.name, p.nominal) if p.free else p.nominal for p in problem.parameters[robot]
+        ]
+        values = with_artefacts(problem, np.array(own))
         require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
     else:
         values = with_artefacts(problem, checked_start(problem))
@@ -103,7 +106,8 @@ def _squares(residuals: Sequence[Array]) -> float:
 
 
 def _summarised(problem: Problem, solution: Solution) -> Fit:
-    root, scales = solution.posterior.covariance_root, solution.scales
+    scales = solution.scales
+    root = scales.covariance_root(solution.linearisation, solution.posterior)
     covariance = np.zeros((len(problem.parameters),) * 2)
     covariance[np.ix_(problem.free, problem.free)] = root @ root.T
     if not (np.isfinite(solution.values).all() and np.isfinite(covariance).all()):

@@ -11,7 +11,7 @@ from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.parameters import Parameter, nominal_values
+from calib_ros.parameters import Parameter, Role, nominal_values
 from calib_ros.samples import Samples
 
 _CHUNK = 4096
@@ -61,11 +61,11 @@ class Model:
 
     @property
     def world_from_base(self) -> Array:
-        return self.cell.robot.world_from_base(self.values)
+        return self.cell.robot.world_from_base(self.values).copy()
 
     @property
     def tip_from_tool(self) -> Array:
-        return self.cell.robot.tip_from_tool(self.values)
+        return self.cell.robot.tip_from_tool(self.values).copy()
 
     def workspace(self, count: int, near: Samples | None = None) -> Samples:
         """About `count` reachable poses all over the workspace, the same at every call."""
@@ -80,11 +80,15 @@ class Model:
         robot = self.cell.robot
         return robot.mechanism.urdf(self.values[robot.geometry])
 
+    def without_joint_terms(self) -> Model:
+        """What a user has who takes the URDF, the base and the tool alone."""
+        is_term = [parameter.role is Role.JOINT_TERM for parameter in self.parameters]
+        return replace(self, values=np.where(is_term, nominal_values(self.parameters), self.values))
+
     def prior(self, tolerances: Mapping[str, float]) -> Model:
         """These values with the uncertainty of the drawing, and a known base and tool."""
         sigmas = [
-            tolerances.get(p.family or "", p.sigma) if p.free and not p.is_wide else 0.0
-            for p in self.parameters
+            p.sigma_under(tolerances) if p.free and not p.is_wide else 0.0 for p in self.parameters
         ]
         return replace(self, covariance=np.diag(np.square(sigmas)), unmodelled=(0.0, 0.0))
 

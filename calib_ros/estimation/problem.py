@@ -30,7 +30,7 @@ class _Chunk:
     first_channel: int
 
     def compare(self, poses: Array, values: Array) -> Residuals:
-        poses = poses.reshape(*self.source.rows[self.part].shape, 4, 4)
+        poses = poses.reshape(*self.source.rows[self.part].shape, *poses.shape[1:])
         readings = self.source.readings[self.part]
         return self.source.compare(poses, readings, values[self.artefact_columns])
 
@@ -91,7 +91,7 @@ class Problem:
         """For each channel, (M, size); NaN where a pose cannot be reached."""
         parts: list[list[Array]] = [[] for _ in self.channels]
         for chunk in self._chunks:
-            poses = self.cell.robot.tool_poses(values[self.robot_part], chunk.samples)
+            poses = self.observed(chunk.source, values, chunk.samples)
             residuals = chunk.compare(poses, values).values
             for channel, components in chunk.channels():
                 parts[channel].append(residuals[:, components])
@@ -105,7 +105,7 @@ class Problem:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
         the Jacobian (M, size, P)."""
         for chunk in self._chunks:
-            poses, d_robot = self.cell.robot.linearise(values[self.robot_part], chunk.samples)
+            poses, d_robot = self._linearised(chunk.source, values, chunk.samples)
             residuals = chunk.compare(poses, values)
             count, size, pose_components = residuals.d_poses.shape
             jacobian = np.zeros((count, size, len(values)))
@@ -141,6 +141,20 @@ class Problem:
             )
             for index, channel in enumerate(self.channels)
         ]
+
+    def observed(self, observations: Observations, values: Array, samples: Samples) -> Array:
+        """What the observations compare at these samples: tool poses, or passive joints."""
+        if observations.inner_joints:
+            return self._linearised(observations, values, samples)[0]
+        return self.cell.robot.tool_poses(values[self.robot_part], samples)
+
+    def _linearised(
+        self, observations: Observations, values: Array, samples: Samples
+    ) -> tuple[Array, Array]:
+        if not (chosen := list(observations.inner_joints)):
+            return self.cell.robot.linearise(values[self.robot_part], samples)
+        inner, jacobian = self.cell.robot.inner_joints(values[self.robot_part], samples)
+        return inner[:, chosen], jacobian[:, chosen]
 
     def _add(self, observations: Observations) -> None:
         columns = np.empty((len(observations), 0), dtype=int)

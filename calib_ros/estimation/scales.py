@@ -65,24 +65,65 @@ class Scales:
         still = np.zeros(len(self.typical_sigmas))
         present = np.sqrt([c.squares(still) / c.count for c in linearisation.channels])
         least_noise = np.maximum(1e-3 * present, _LEAST_NOISE)
-        scales = self
-        posterior = linearisation.posterior(scales.noise, scales.sigmas)
+        found = self._settled(linearisation, least_noise)
+        is_as_drawn = self.families and not (self.members @ np.abs(linearisation.deviations)).any()
+        if is_as_drawn and (found[0].noise > 0.3 * present).any():
+            # The residuals pass for noise, but a robot far from its drawing may explain them better.
+            noise = np.maximum(self.stated_noise, np.maximum(0.01 * present, least_noise))
+            other = replace(self, noise=noise, factors=30 * self.factors)._settled(
+                linearisation, least_noise
+            )
+            return max(found, other, key=lambda each: each[0]._log_evidence(linearisation, each[1]))
+        return found
+
+    def covariance_root(self, linearisation: Linearisation, posterior: Posterior) -> Array:
+        """The posterior's, widened because the estimated scales are themselves uncertain.
+
+        A variance that rests on n degrees of freedom has a mean of n / (n - 2) times its estimate.
+        """
+        of_noise, of_families = (
+            np.sqrt(1 + 2 / np.maximum(freedom - 2, 2))
+            for freedom in self._freedoms(linearisation, posterior)
+        )
+        noise = self.noise * np.where(self.stated_noise > 0, 1.0, of_noise)
+        return linearisation.posterior(
+            noise, replace(self, factors=self.factors * of_families).sigmas
+        ).covariance_root
+
+    def _freedoms(self, linearisation: Linearisation, posterior: Posterior) -> tuple[Array, Array]:
+        """The degrees of freedom that each noise level, and each tolerance, rests on."""
+        counts = np.array([channel.count for channel in linearisation.channels])
+        learnt = 1 - np.sum(posterior.covariance_root**2, axis=1) / self.sigmas**2
+        return np.maximum(
+            counts - linearisation.explained(posterior, self.noise), 1e-9
+        ), self.members @ learnt
+
+    def _settled(
+        self, linearisation: Linearisation, least_noise: Array
+    ) -> tuple[Scales, Posterior]:
+        scales, posterior = self, linearisation.posterior(self.noise, self.sigmas)
         for _ in range(_MOST_ROUNDS):
             better = scales._updated(linearisation, posterior, least_noise)
             ratios = np.concatenate([better.noise / scales.noise, better.factors / scales.factors])
             if np.abs(np.log(ratios)).max() < _SETTLED:
                 break
-            scales = better
-            posterior = linearisation.posterior(scales.noise, scales.sigmas)
+            scales, posterior = better, linearisation.posterior(better.noise, better.sigmas)
         return scales, posterior
+
+    def _log_evidence(self, linearisation: Linearisation, posterior: Posterior) -> float:
+        channels, sigmas = linearisation.channels, self.sigmas
+        squares = np.sum([c.squares(posterior.step) for c in channels] / self.noise**2)
+        squares += np.sum(((linearisation.deviations + posterior.step) / sigmas) ** 2)
+        squares += np.sum((np.log(self.noise / self.typical_noise) / _NOISE_LOG_SIGMA) ** 2)
+        squares += np.sum((np.log(self.factors) / _TOLERANCE_LOG_SIGMA) ** 2)
+        narrowing = np.sum(np.log(np.abs(np.diag(posterior.covariance_root)) / sigmas))
+        return float(narrowing - squares / 2 - np.log(self.noise) @ [c.count for c in channels])
 
     def _updated(
         self, linearisation: Linearisation, posterior: Posterior, least_noise: Array
     ) -> Scales:
-        channels, root = linearisation.channels, posterior.covariance_root
-        explained = linearisation.explained(posterior, self.noise)
-        squares = np.array([c.squares(posterior.step) for c in channels])
-        freedom = np.maximum(np.array([c.count for c in channels]) - explained, 1e-9)
+        freedom, learnt = self._freedoms(linearisation, posterior)
+        squares = np.array([channel.squares(posterior.step) for channel in linearisation.channels])
         estimated = self.noise * _correction(
             squares=squares / self.noise**2,
             freedom=freedom,
@@ -95,7 +136,7 @@ class Scales:
         sigmas = self.sigmas
         factors = self.factors * _correction(
             squares=self.members @ ((linearisation.deviations + posterior.step) / sigmas) ** 2,
-            freedom=self.members @ (1 - np.sum(root**2, axis=1) / sigmas**2),
+            freedom=learnt,
             pull=-np.log(self.factors) / _TOLERANCE_LOG_SIGMA**2,
         )
         return replace(self, noise=np.maximum(noise, least_noise), factors=factors)

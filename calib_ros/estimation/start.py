@@ -69,5 +69,8 @@ def with_artefacts(problem: Problem, robot_values: Array) -> Array:
     if len(known) < len(artefacts):
         poses = require_reached(problem.cell.robot.tool_poses(robot_values, problem.samples))
         for observations in problem.observations:
-            known = observations.start(poses[observations.rows], known) | known
+            seen = poses
+            if observations.inner_joints:
+                seen = problem.observed(observations, robot_values, problem.samples)
+            known = observations.start(seen[observations.rows], known) | known
     return np.concatenate([robot_values, [known[parameter.name] for parameter in artefacts]])

@@ -13,6 +13,7 @@ import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.identifiability import Dependency, Identifiability
+from calib_ros.analysis.term_selection import TermGain
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import Errors, HeldOut
 from calib_ros.analysis.verdict import Verdict
@@ -69,6 +70,7 @@ def format_calibration(calibration: Calibration) -> str:
         "held_out": calibration.held_out and asdict(calibration.held_out),
         "uncertainty": calibration.uncertainty and asdict(calibration.uncertainty),
         "identifiability": calibration.identifiability and asdict(calibration.identifiability),
+        "term_gains": [asdict(gain) for gain in calibration.term_gains],
         "fit": {
             "converged": fit.converged,
             "history": dict(fit.history),
@@ -145,6 +147,7 @@ def _calibration(document: Mapping[str, Any]) -> Calibration:
         identifiability=document["identifiability"]
         and _identifiability(document["identifiability"]),
         uncertainty=document["uncertainty"] and Uncertainty(**document["uncertainty"]),
+        term_gains=tuple(TermGain(**entry) for entry in document["term_gains"]),
         verdict=Verdict(tuple(verdict["refusals"]), tuple(verdict["warnings"])),
     )
 

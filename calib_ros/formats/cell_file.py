@@ -19,9 +19,10 @@ from calib_ros.formats.yaml_text import parse_yaml
 from calib_ros.geometry import transforms
 from calib_ros.measurements import MEASUREMENTS, Measurement
 from calib_ros.mechanisms import MECHANISMS
-from calib_ros.mechanisms.joint_terms import JOINT_TERMS
+from calib_ros.mechanisms.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
 from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import TYPICAL_TOLERANCES
+from calib_ros.plugins import kind_of
 from calib_ros.settings import Section, UrdfReader
 
 VERSION = 1
@@ -72,7 +73,8 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     _require_matches("parameters", [rule.pattern for rule in rules], robot)
     cell = Cell(
         robot=robot,
-        measurements=_measurements(settings),
+        measurements=_measurements(settings, robot),
+        chooses_terms="auto" in _term_names(settings.section("mechanism")),
         tolerances=_tolerances(settings.section("tolerances")),
         identify=patterns,
         rules=rules,
@@ -91,11 +93,29 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
 def _robot(settings: Section) -> Robot:
     settings.raw("mechanism")
     section = settings.section("mechanism")
-    mechanism = MECHANISMS[section.choice("type", MECHANISMS)](section)
-    names = section.choices("joint_terms", [*JOINT_TERMS, "latency"])
-    terms = [JOINT_TERMS[name](mechanism) for name in names if name != "latency"]
+    mechanism = kind_of(section, MECHANISMS, "calib_ros.mechanisms")(section)
+    names = _term_names(section)
+    terms = [
+        kind(mechanism, section)
+        for name, kind in JOINT_TERMS.items()
+        if {name, "auto"} & set(names)
+    ]
+    unloaded = [term for term in terms if isinstance(term, Compliance) and not term.has_load]
+    if unloaded and "compliance" in names:
+        raise section.error(
+            "joint_terms",
+            "has compliance, but no joint bears a load. Give the URDF's links masses, or add a `payload`.",
+        )
+    terms = [term for term in terms if term not in unloaded]
     base, tool = _frame(settings.section("base")), _frame(settings.section("tool"))
     return Robot(mechanism, terms, base, tool, has_latency="latency" in names)
+
+
+def _term_names(section: Section) -> tuple[str, ...]:
+    options = (*JOINT_TERMS, "latency", "auto")
+    if "joint_terms" in section and isinstance(section.raw("joint_terms"), str):
+        return (section.choice("joint_terms", options),)
+    return section.choices("joint_terms", options)
 
 
 def _frame(section: Section) -> Array:
@@ -103,11 +123,13 @@ def _frame(section: Section) -> Array:
     return transforms.from_xyz_rpy(section.array("xyz", (3,), 0.0), section.array("rpy", (3,), 0.0))
 
 
-def _measurements(settings: Section) -> tuple[Measurement, ...]:
+def _measurements(settings: Section, robot: Robot) -> tuple[Measurement, ...]:
     measurements = tuple(
-        MEASUREMENTS[section.choice("type", MEASUREMENTS)](section)
+        kind_of(section, MEASUREMENTS, "calib_ros.measurements")(section)
         for section in settings.sections("measurements")
     )
+    for measurement in measurements:
+        measurement.attach(robot.mechanism)
     names = [measurement.name for measurement in measurements]
     for name in names:
         if names.count(name) > 1:
@@ -141,7 +163,11 @@ def _rules(section: Section) -> tuple[ParameterRule, ...]:
 
 
 def _require_matches(key: str, patterns: Iterable[str], robot: Robot) -> None:
+    # A rule may be for a joint term that `auto` has left out.
     names = [parameter.name for parameter in robot.parameters]
+    names += [
+        f"{joint}.{term}" for joint in robot.mechanism.joints.names for term in TERM_PARAMETERS
+    ]
     for pattern in patterns:
         if not any(matches(name, pattern) for name in names):
             raise CellError(

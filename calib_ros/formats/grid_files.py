@@ -134,6 +134,8 @@ def _grid(
         place = max(range(min(len(body), _TITLE_LINES)), key=lambda at: _hits(body[at][1], wanted))
         header, body = [cell.strip() for cell in _trimmed(body[place][1])], body[place + 1 :]
         header[0] = header[0].lstrip("#% ")
+        if separator == " " and not header[0]:
+            del header[0]
     body = [row for row in body if not _is_remark(row[1], header)]
     if body and all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", cell) for cell in body[0][1]):
         units = body.pop(0)[1] + [""] * len(header)  # a row of units under the names

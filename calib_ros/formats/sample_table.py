@@ -52,9 +52,12 @@ def readings(reader: TableReader, cell: Cell) -> dict[str, Array]:
     """What was measured, and when. With several measurements a table may serve just some."""
     found: dict[str, Array] = {}
     for source in dict.fromkeys(s for each in cell.measurements for s in each.sources):
-        found |= reader.columns(
-            source.columns, required=len(cell.measurements) == 1 and not source.optional
-        )
+        if source.kind == "joints":
+            found |= reader.sensors(source.columns, source.units)
+        else:
+            found |= reader.columns(
+                source.columns, required=not (cell.needs_labels or source.optional)
+            )
     return found | reader.columns(
         ["stamp", *SCATTER_COLUMNS, *motion_columns(cell)], required=False
     )

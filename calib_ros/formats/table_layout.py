@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib_ros.arrays import Array
 from calib_ros.errors import suggest
 from calib_ros.estimation.cell import Cell
 from calib_ros.mechanisms.cartesian import Cartesian
@@ -21,7 +20,7 @@ from calib_ros.samples import (
     lag_columns,
 )
 from calib_ros.settings import Section
-from calib_ros.units import names_of, unit_named
+from calib_ros.units import joint_unit_sizes, names_of, unit_named
 
 FORMATS = ("auto", "table", "matrices", "qualisys", "motive", "ndi")
 MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
@@ -67,7 +66,7 @@ class TableLayout:
     header: tuple[str, ...] = ()
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # several are summed
     units: Mapping[str, float] = field(default_factory=dict)  # by SI unit
-    joint_factors: Array | None = None
+    joint_units: Mapping[str, float] = field(default_factory=dict)  # likewise
     rotations: Mapping[str, RotationLayout] = field(default_factory=dict)  # by column prefix
     bodies: Mapping[str, str] = field(default_factory=dict)  # likewise
     joint_pose: JointPose | None = None
@@ -82,7 +81,7 @@ def table_layout(cell: Cell) -> TableLayout:
         *("rotation", "reference_rotation", "body", "reference_body"),
         *("joint_pose", "joint_log", "group"),
     )
-    units, joints = section.section("units"), cell.robot.mechanism.joints
+    units = section.section("units")
     units.allow(*_KINDS, "joints")
     prefixes = {"": "", "reference.": "reference_"}
     return TableLayout(
@@ -94,9 +93,7 @@ def table_layout(cell: Cell) -> TableLayout:
         header=section.texts("header") if "header" in section else (),
         columns=_columns(section.section("columns"), cell),
         units={unit: _size(units, kind, unit) for kind, unit in _KINDS.items() if kind in units},
-        joint_factors=joints.factors_from(units.text("joints"), "`table.units.joints`")
-        if "joints" in units
-        else None,
+        joint_units=joint_unit_sizes(units.text("joints", ""), "`table.units.joints`"),
         rotations={
             p: _rotation(section.section(f"{k}rotation"))
             for p, k in prefixes.items()

@@ -50,11 +50,11 @@ class TableReader:
             if (missing := np.isnan(turns[:, 0, 0])).any():
                 raise self.grid.error(f"line {self.grid.line_of(missing)} has no rotation.")
             return joints_of_poses(transforms.from_parts(turns, np.column_stack(columns)))
-        factors, columns = self._layout.joint_factors, []
+        columns = []
         for index, name in enumerate(joints.names):
             # Counts and revolutions are no SI quantity.
             unit = joints.units[index] if joints.scale[index] == 1 else "raw"
-            stated = None if factors is None or factors[index] == 1 else factors[index]
+            stated = self._layout.joint_units.get(joints.units[index])
             headings = self._layout.columns.get(name, (joint_column(name),))
             columns.append(
                 np.sum([self._finite(self.grid.require(h), unit, stated) for h in headings], axis=0)
@@ -82,6 +82,14 @@ class TableReader:
                     [self._scaled(self.grid.require(h), unit, stated) for h in headings], axis=0
                 )
         return found
+
+    def sensors(self, names: Sequence[str], units: Sequence[str]) -> dict[str, Array]:
+        """Passive joints' columns, in the units of the other joints."""
+        indices = [self.grid.require(self._layout.columns.get(name, (name,))[0]) for name in names]
+        return {
+            name: self._scaled(index, unit, self._layout.joint_units.get(unit))
+            for name, index, unit in zip(names, indices, units, strict=True)
+        }
 
     def labels(self) -> dict[str, Array]:
         found = {}

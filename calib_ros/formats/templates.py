@@ -31,7 +31,9 @@ def shipped(name: str) -> tuple[str, dict[str, str]]:
     if name not in names():
         raise CellError(f"There is no template '{name}'. {suggest(name, names())}")
     path = _folder() / f"{name}.yaml"
-    return read_text(path) + _HINTS, dict(load_cell(path).urdf_files)
+    files = [*load_cell(path).urdf_files]
+    files += ["parts.xacro"] * any(name.endswith(".xacro") for name in files)
+    return read_text(path) + _HINTS, {name: read_text(_folder() / name) for name in files}
 
 
 def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> str:

@@ -99,3 +99,15 @@ def swings(poses: Array) -> Array:
     """
     average = poses[:, :3, :3].mean(axis=0)
     return np.sqrt(np.maximum(np.linalg.eigvalsh(np.eye(3) - average.T @ average)[::-1], 0.0))
+
+
+def carried(a_from_b: Array, twists: Array) -> Array:
+    """`adjoint(a_from_b) @ twists`, for (K, N, 4, 4) transforms and (K, 6, c) twists: (K, N, 6, c)."""
+    count, columns = a_from_b.shape[:2], twists.shape[-1]
+    rotation = a_from_b[..., :3, :3].reshape(count[0], -1, 3)
+    linear, angular = (
+        (rotation @ part).reshape(*count, 3, columns) for part in (twists[:, :3], twists[:, 3:])
+    )
+    return np.concatenate(
+        [linear + rotations.skew(a_from_b[..., :3, 3]) @ angular, angular], axis=-2
+    )

@@ -9,6 +9,7 @@ from calib_ros.measurements.measurement import Measurement
 from calib_ros.measurements.plane import Plane
 from calib_ros.measurements.pose import Pose
 from calib_ros.measurements.position import Position
+from calib_ros.measurements.sensors import Sensors
 from calib_ros.measurements.sphere import Sphere
 from calib_ros.measurements.table import Table
 
@@ -24,4 +25,5 @@ MEASUREMENTS: dict[str, type[Measurement]] = {
     "plane": Plane,
     "constraint": Constraint,
     "indicators": Indicators,
+    "sensors": Sensors,
 }

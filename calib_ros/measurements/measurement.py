@@ -11,6 +11,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.measurements.scene import Scene
+from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.parameters import Parameter
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
@@ -60,6 +61,8 @@ class Observations:
     artefact_index: Array = field(default_factory=lambda: np.empty((0, 0), dtype=int))  # (M, K)
     start: Callable[[Array, Mapping[str, float]], dict[str, float]] = lambda poses, known: {}
     gives_length: bool = True  # whether they would notice a robot that is larger all over
+    # With these, `compare` and `start` get the (M, A, k) values of those passive joints, not poses.
+    inner_joints: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -79,9 +82,14 @@ class Source:
     """A stream that fills some of a sample's columns."""
 
     topic: str
-    kind: Literal["pose", "position", "markers", "gauge"]
+    kind: Literal["pose", "position", "markers", "gauge", "joints"]
     columns: tuple[str, ...]
     optional: bool = False
+    units: tuple[str, ...] = ()  # of joints
+
+    @property
+    def is_tracked(self) -> bool:
+        return self.kind in ("pose", "position", "markers")
 
 
 class Measurement(ABC):
@@ -94,6 +102,7 @@ class Measurement(ABC):
     sees_world = False
     sees_tool_point = True
     sees_orientation = False
+    rides_along = False  # whether it is read at every sample, beside the row's own measurement
 
     def __init__(self, settings: Section) -> None:
         self.name = settings.text("name", settings.text("type"))
@@ -114,6 +123,14 @@ class Measurement(ABC):
     @abstractmethod
     def simulate(self, scene: Scene, count: int) -> Samples:
         """About `count` samples of the scene's true robot."""
+
+    def attach(self, mechanism: Mechanism) -> None:
+        """Learn what it needs of the mechanism, before it is used."""
+        return None
+
+    def with_readings(self, scene: Scene, samples: Samples) -> Samples:
+        """Another measurement's simulated samples, with this one's readings if it rides along."""
+        return samples
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings | None:
         """Where these rows saw the tool in the world, if they did."""

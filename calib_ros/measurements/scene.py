@@ -25,6 +25,9 @@ class Scene(Protocol):
     def poses(self, samples: Samples) -> Array:
         """(N, 4, 4): the true `world_from_tool`."""
 
+    def inner_joints(self, samples: Samples) -> Array:
+        """(N, V): the true values of a closed chain's passive joints."""
+
     def noise(self, *shape: int, unit: str = "m") -> Array:
         """The instruments' noise."""
 

@@ -1,6 +1,7 @@
 """Mechanisms turn joint values into poses."""
 
 from calib_ros.mechanisms.cartesian import Cartesian
+from calib_ros.mechanisms.closed_chain import ClosedChain
 from calib_ros.mechanisms.dh import DenavitHartenberg
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.stewart import Stewart
@@ -13,5 +14,6 @@ MECHANISMS: dict[str, type[Mechanism]] = {
     "stewart": Stewart,
     "cartesian": Cartesian,
     "dh": DenavitHartenberg,
+    "closed_chain": ClosedChain,
     "3rps": ThreeRps,
 }

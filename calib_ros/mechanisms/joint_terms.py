@@ -1,39 +1,64 @@
 """Errors between a joint's reading and its true travel. Any mechanism can have them."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.geometry import transforms
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import TYPICAL_TOLERANCES, Parameter, Role
+from calib_ros.parameters import TYPICAL_TOLERANCES, Parameter, Role, nominal_values
 from calib_ros.samples import Samples
+from calib_ros.settings import Section
+
+_WAVES = ("sin_1", "sin_2", "cos_1", "cos_2")
+_GRAVITY = np.array([0.0, 0.0, -9.81])
 
 
 class JointTerm(ABC):
-    """True travel = reading + basis @ (values - nominal values)."""
+    """True travel = reading + basis @ (values - nominal values), in the joint's own unit."""
 
+    name: ClassVar[str]
     parameters: tuple[Parameter, ...]
 
-    @abstractmethod
-    def __init__(self, mechanism: Mechanism) -> None: ...
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        """`settings` is the cell file's `mechanism`."""
+        self._joints = mechanism.joints
 
     @abstractmethod
+    def shapes(self, samples: Samples) -> Array:
+        """(N, J, k): each joint's travel per unit of each of its k parameters."""
+
     def basis(self, samples: Samples) -> Array:
         """(N, J, parameters)."""
+        shapes = self.shapes(samples)
+        count, joints, each = shapes.shape
+        return (shapes[:, :, None, :] * np.eye(joints)[..., None]).reshape(
+            count, joints, joints * each
+        )
+
+    def _parameter(
+        self, name: str, unit: str, nominal: float = 0.0, share: float = 1.0
+    ) -> Parameter:
+        return Parameter(
+            name, nominal, unit, Role.JOINT_TERM, share * TYPICAL_TOLERANCES[self.name], self.name
+        )
 
 
 class Gain(JointTerm):
     """True travel = gain * reading: a wrong gear ratio, lead or spool radius."""
 
-    def __init__(self, mechanism: Mechanism) -> None:
+    name = "gain"
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
         self.parameters = tuple(
-            Parameter(f"{name}.gain", 1.0, "", Role.JOINT_TERM, TYPICAL_TOLERANCES["gain"], "gain")
-            for name in mechanism.joints.names
+            self._parameter(f"{name}.gain", "", 1.0) for name in self._joints.names
         )
 
-    def basis(self, samples: Samples) -> Array:
-        return samples.joints[:, :, None] * np.eye(len(self.parameters))
+    def shapes(self, samples: Samples) -> Array:
+        return samples.joints[..., None]
 
 
 class Backlash(JointTerm):
@@ -42,17 +67,96 @@ class Backlash(JointTerm):
     Where a sample has no direction, the joint is taken to be in the middle of its play.
     """
 
-    def __init__(self, mechanism: Mechanism) -> None:
-        self._joints, sigma = mechanism.joints, TYPICAL_TOLERANCES["backlash"]
+    name = "backlash"
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
+        pairs = zip(self._joints.names, self._joints.units, strict=True)
+        self.parameters = tuple(self._parameter(f"{name}.backlash", unit) for name, unit in pairs)
+
+    def shapes(self, samples: Samples) -> Array:
+        return (-0.5 * samples.directions() / np.abs(self._joints.scale))[..., None]
+
+
+class Harmonics(JointTerm):
+    """Eccentric encoders and gears: the first two harmonics of each joint's period.
+
+    That is one turn; for a sliding joint, twice its range, or else a metre. `periods` sets them.
+    """
+
+    name = "harmonics"
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
+        joints = self._joints
+        ranges = 2 * np.diff(joints.limits)[:, 0] * np.abs(joints.scale)
+        self._periods = np.where(
+            joints.slides, np.where(np.isfinite(ranges), ranges, 1.0), 2 * np.pi
+        )
+        if "periods" in settings:
+            self._periods = settings.array("periods", (len(joints.names),))
+        if not (self._periods > 0).all():
+            raise settings.error("periods", "must each be above zero.")
         self.parameters = tuple(
-            Parameter(f"{name}.backlash", 0.0, unit, Role.JOINT_TERM, sigma, "backlash")
-            for name, unit in zip(self._joints.names, self._joints.units, strict=True)
+            self._parameter(f"{name}.{wave}", unit)
+            for name, unit in zip(joints.names, joints.units, strict=True)
+            for wave in _WAVES
         )
 
-    def basis(self, samples: Samples) -> Array:
-        lag = -0.5 * samples.directions() / np.abs(self._joints.scale)
-        return lag[:, :, None] * np.eye(len(self.parameters))
+    def shapes(self, samples: Samples) -> Array:
+        phases = (2 * np.pi * samples.joints * self._joints.scale / self._periods)[..., None] * [
+            1,
+            2,
+        ]
+        return (
+            np.concatenate([np.sin(phases), np.cos(phases)], axis=-1) / self._joints.scale[:, None]
+        )
 
 
-# By the name that a cell file's `joint_terms` gives.
-JOINT_TERMS: dict[str, type[JointTerm]] = {"gain": Gain, "backlash": Backlash}
+class Compliance(JointTerm):
+    """Each joint gives way by its compliance times the load of the links and the `payload`."""
+
+    name = "compliance"
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
+        payload = settings.section("payload")
+        payload.allow("mass", "xyz")
+        self._mechanism, self._mass = mechanism, payload.positive("mass") or 0.0
+        self._centre = payload.array("xyz", (3,), 0.0)
+        self._gravity = settings.array("gravity", (3,)) if "gravity" in settings else _GRAVITY
+        loads = np.nan_to_num(self._loads(mechanism.random_joints(np.random.default_rng(0), 100)))
+        usual = np.sqrt(np.mean(loads**2, axis=0))
+        self.has_load = bool(usual.max() > 1e-9)
+        # A joint that bears more is built stiffer, so the prior is on its sag under its usual load.
+        usual = np.maximum(usual, 0.1 * usual.max()) if self.has_load else np.ones(len(usual))
+        self.parameters = tuple(
+            self._parameter(f"{name}.compliance", "m/N" if slides else "rad/Nm", share=1 / load)
+            for name, slides, load in zip(
+                self._joints.names, self._joints.slides, usual.tolist(), strict=True
+            )
+        )
+
+    def shapes(self, samples: Samples) -> Array:
+        return (self._loads(samples.joints) / self._joints.scale)[..., None]
+
+    def _loads(self, joints: Array) -> Array:
+        """(N, J), in newtons or newton metres."""
+        loads = self._mechanism.own_weight(joints, self._gravity)
+        if self._mass:
+            poses, twists = self._mechanism.joint_motion(
+                nominal_values(self._mechanism.parameters), joints
+            )
+            motion = (
+                transforms.point_jacobian(transforms.apply(poses, self._centre[None])[:, 0])
+                @ twists
+            )
+            loads = loads + self._mass * self._gravity @ motion
+        return loads / self._joints.scale
+
+
+# By the name that a cell file's `joint_terms` gives, in the order that `auto` tries them.
+JOINT_TERMS: dict[str, type[JointTerm]] = {
+    term.name: term for term in (Gain, Backlash, Harmonics, Compliance)
+}
+TERM_PARAMETERS = ("gain", "backlash", *_WAVES, "compliance")

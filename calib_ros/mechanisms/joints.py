@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.errors import CellError, suggest
-from calib_ros.units import names_of, unit_named
 
 _UNLIMITED_SLIDE = 0.25  # metres each way, for a sliding joint without limits
 
@@ -33,7 +31,12 @@ class Joints:
     ) -> Joints:
         unlimited = np.tile([-np.inf, np.inf], (len(names), 1))
         scale = np.ones(len(names)) if scale is None else scale
-        return cls(tuple(names), np.array(slides), scale, unlimited if limits is None else limits)
+        return cls(
+            tuple(names),
+            np.array(slides, dtype=bool),
+            scale,
+            unlimited if limits is None else limits,
+        )
 
     @property
     def units(self) -> list[str]:
@@ -48,17 +51,6 @@ class Joints:
     def small_step(self) -> Array:
         """(J,): a move over which the kinematics are nearly linear."""
         return np.where(self.slides, 0.03, 0.3) / np.abs(self.scale)
-
-    def factors_from(self, units: str, title: str) -> Array:
-        """(J,): what turns values in the named units, such as "deg mm", into SI ones."""
-        factors = np.ones(len(self.names))
-        for name in units.replace(",", " ").split():
-            unit, size = unit_named(name) or ("", 1.0)
-            if unit not in self.units:
-                known = [each for own in dict.fromkeys(self.units) for each in names_of(own)]
-                raise CellError(f"{title} cannot hold '{name}'. {suggest(name, known)}")
-            factors[np.array(self.units) == unit] = size
-        return factors
 
     def allow(self, joints: Array) -> Array:
         """(N,): whether (N, J) values lie within the limits."""

@@ -13,9 +13,19 @@ from calib_ros.errors import CellError
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.parameters import Parameter
 from calib_ros.settings import Section
+from calib_ros.urdf.builder import UrdfBuilder
 
 # Keys of a cell file's `mechanism` that every type takes.
-COMMON_KEYS = ("type", "joint_terms", "base", "tip")
+COMMON_KEYS = ("type", "joint_terms", "base", "tip", "periods", "payload", "gravity")
+
+
+@dataclass(frozen=True)
+class Inner:
+    """The values of a closed chain's passive joints, and their derivatives."""
+
+    values: Array  # (N, V)
+    d_parameters: Array  # (N, V, P)
+    d_joints: Array  # (N, V, J)
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class Kinematics:
     base_from_tip: Array  # (N, 4, 4)
     d_parameters: Array  # (N, 6, P)
     d_joints: Array  # (N, 6, J)
+    inner: Inner | None = None
 
 
 class Mechanism(ABC):
@@ -33,6 +44,7 @@ class Mechanism(ABC):
     """
 
     joints: Joints
+    inner_joints = Joints.of((), ())  # passive ones, which a sensor could read
     parameters: tuple[Parameter, ...]
     base_link: str
     tip_link: str
@@ -49,9 +61,18 @@ class Mechanism(ABC):
             settings.text("tip", tip),
         )
 
-    @abstractmethod
     def poses(self, values: Array, joints: Array) -> Array:
-        """(N, 4, 4) `base_from_tip`."""
+        """(N, 4, 4) `base_from_tip`. Override it where that is quicker without the Jacobians."""
+        return self.kinematics(values, joints).base_from_tip
+
+    def joint_motion(self, values: Array, joints: Array) -> tuple[Array, Array]:
+        """`base_from_tip` and `d_joints` alone. Likewise."""
+        found = self.kinematics(values, joints)
+        return found.base_from_tip, found.d_joints
+
+    def own_weight(self, joints: Array, gravity: Array) -> Array:
+        """(N, J): the work of gravity on the drawn links, per unit of each joint's value."""
+        return np.zeros(joints.shape)
 
     @abstractmethod
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
@@ -66,9 +87,11 @@ class Mechanism(ABC):
         """
         return self.joints.random(generator, count)
 
-    @abstractmethod
     def urdf(self, values: Array) -> str:
-        """The robot description with this geometry."""
+        """The robot description with this geometry. Without one of its own, the tip floats."""
+        builder = UrdfBuilder("robot", self.base_link)
+        builder.add_floating(self.base_link, self.tip_link)
+        return builder.text()
 
 
 def keep_drawing(draw: Callable[[int, float], Array], count: int) -> Array:

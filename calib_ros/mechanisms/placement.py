@@ -1,5 +1,6 @@
 """A frame's place in its parent, as six parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,19 +25,40 @@ class Placement:
         turns = [angle(f"{self.name}.r{axis}", 0.0) for axis in "xyz"]
         return point(self.name, self.nominal[:3, 3]) + turns
 
-    def transform(self, values: Array) -> Array:
-        """(6,) to (4, 4)."""
-        turn = rotations.from_rotation_vector(values[3:])
-        return transforms.from_parts(self.nominal[:3, :3] @ turn, values[:3])
-
     def values(self, transform: Array) -> Array:
         """(4, 4) to (6,)."""
         turn = self.nominal[:3, :3].T @ transform[:3, :3]
         return np.concatenate([transform[:3, 3], rotations.to_rotation_vector(turn)])
 
+
+class Placements:
+    """K placements at once, from their (6 K,) values.
+
+    The last result is kept, since one set of values serves many calls. It is read-only.
+    """
+
+    def __init__(self, placements: Sequence[Placement]) -> None:
+        self._nominal = np.array([each.nominal[:3, :3] for each in placements]).reshape(-1, 3, 3)
+        self._last: tuple[bytes, Array, Array] | None = None
+
+    def transforms(self, values: Array) -> Array:
+        """(K, 4, 4)."""
+        return self._evaluated(values)[1]
+
     def twists(self, values: Array) -> Array:
-        """(6, 6): a column a parameter, at the placed frame's origin and in its axes."""
-        twists = np.zeros((6, 6))
-        twists[:3, :3] = self.transform(values)[:3, :3].T
-        twists[3:, 3:] = rotations.left_jacobian(values[3:]).T
-        return twists
+        """(K, 6, 6): a column a parameter, at the placed frame's origin and in its axes."""
+        return self._evaluated(values)[2]
+
+    def _evaluated(self, values: Array) -> tuple[bytes, Array, Array]:
+        last, key = self._last, values.tobytes()
+        if last is None or last[0] != key:
+            shifts, turns = values.reshape(-1, 2, 3).transpose(1, 0, 2)
+            placed = transforms.from_parts(
+                self._nominal @ rotations.from_rotation_vector(turns), shifts
+            )
+            twists = np.zeros((len(placed), 6, 6))
+            twists[:, :3, :3] = rotations.transposed(placed[:, :3, :3])
+            twists[:, 3:, 3:] = rotations.transposed(rotations.left_jacobian(turns))
+            placed.flags.writeable = twists.flags.writeable = False
+            last = self._last = key, placed, twists
+        return last

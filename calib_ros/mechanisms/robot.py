@@ -1,6 +1,8 @@
 """The whole model: world, base, joint terms, mechanism, tool."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +13,7 @@ from calib_ros.geometry import transforms
 from calib_ros.mechanisms.joint_terms import Backlash, JointTerm
 from calib_ros.mechanisms.latency import LATENCY, joints_before
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.mechanisms.placement import Placement
+from calib_ros.mechanisms.placement import Placement, Placements
 from calib_ros.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
 from calib_ros.samples import Samples
 
@@ -36,6 +38,7 @@ class Robot:
         self.mechanism, self.joint_terms = mechanism, tuple(joint_terms)
         self.has_latency = has_latency
         self.base, self.tool = Placement("base", base), Placement("tool", tool)
+        self._frames = Placements([self.base, self.tool])
         of_terms = [parameter for term in joint_terms for parameter in term.parameters]
         self.parameters = (
             *_widened(self.base.parameters(), WIDE_SIGMAS),
@@ -53,10 +56,10 @@ class Robot:
         return any(isinstance(term, Backlash) for term in self.joint_terms)
 
     def world_from_base(self, values: Array) -> Array:
-        return self.base.transform(values[BASE])
+        return self._frames.transforms(values[: TOOL.stop])[0]
 
     def tip_from_tool(self, values: Array) -> Array:
-        return self.tool.transform(values[TOOL])
+        return self._frames.transforms(values[: TOOL.stop])[1]
 
     def tip_poses(self, values: Array, samples: Samples) -> Array:
         """(N, 4, 4) `base_from_tip`; NaN where it cannot be reached."""
@@ -74,8 +77,9 @@ class Robot:
         from_tool = transforms.adjoint(transforms.from_parts(poses[:, :3, :3], np.zeros(3)))
 
         jacobian = np.empty((len(samples), 6, len(self.parameters)))
-        jacobian[..., BASE] = transforms.times(from_base, self.base.twists(values[BASE]))
-        jacobian[..., TOOL] = transforms.times(from_tool, self.tool.twists(values[TOOL]))
+        of_base, of_tool = self._frames.twists(values[: TOOL.stop])
+        jacobian[..., BASE] = transforms.times(from_base, of_base)
+        jacobian[..., TOOL] = transforms.times(from_tool, of_tool)
         np.matmul(from_base, kinematics.d_parameters, out=jacobian[..., self.geometry])
         if basis.size:
             jacobian[..., self.geometry.stop :] = from_base @ kinematics.d_joints @ basis
@@ -87,11 +91,32 @@ class Robot:
 
     def joint_jacobian(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """`world_from_tool`, and its (N, 6, J) Jacobian by the joints' true travel."""
-        kinematics = self.mechanism.kinematics(
-            values[self.geometry], self._travel(values, samples)[0]
+        tips, twists = self.mechanism.joint_motion(
+            values[self.geometry], self.travel(values, samples)
         )
-        poses, from_base = self._at_tool(values, kinematics.base_from_tip)
-        return poses, from_base @ kinematics.d_joints
+        poses, from_base = self._at_tool(values, tips)
+        return poses, from_base @ twists
+
+    def inner_joints(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+        """The (N, V) values of a closed chain's passive joints, and their (N, V, P) Jacobian."""
+        travel, basis = self._travel(values, samples)
+        inner = self.mechanism.kinematics(values[self.geometry], travel).inner
+        assert inner is not None  # a sensor can be attached only to a mechanism that has them
+        frames = np.zeros((*inner.values.shape, TOOL.stop))
+        return inner.values, np.concatenate(
+            [frames, inner.d_parameters, inner.d_joints @ basis], axis=2
+        )
+
+    def with_terms(self, names: Collection[str]) -> Robot:
+        """The same robot with only these of its joint terms."""
+        terms = [term for term in self.joint_terms if term.name in names]
+        return Robot(
+            self.mechanism,
+            terms,
+            self.base.nominal,
+            self.tool.nominal,
+            has_latency=self.has_latency,
+        )
 
     def _at_tool(self, values: Array, base_from_tip: Array) -> tuple[Array, Array]:
         """The tool's poses, and the (N, 6, 6) map from a twist in the base to their change."""
@@ -106,18 +131,18 @@ class Robot:
     def _travel(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """The joints' true travel (N, J), and its derivative by the values after the geometry."""
         if not self.has_latency:
-            return self._with_terms(values, samples)
+            return self._apply_terms(values, samples)
         joints, drift = joints_before(samples, values[self._terms.stop])
-        travel, basis = self._with_terms(values, replace(samples, joints=joints))
+        travel, basis = self._apply_terms(values, replace(samples, joints=joints))
         if self.joint_terms:
             # The terms' own change along the motion is a small correction: a difference will do.
             ahead, behind = (replace(samples, joints=joints + h * drift) for h in (1e-5, -1e-5))
             drift = (
-                self._with_terms(values, ahead)[0] - self._with_terms(values, behind)[0]
+                self._apply_terms(values, ahead)[0] - self._apply_terms(values, behind)[0]
             ) / 2e-5
         return travel, np.concatenate([basis, drift[..., None]], axis=-1)
 
-    def _with_terms(self, values: Array, samples: Samples) -> tuple[Array, Array]:
+    def _apply_terms(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         if not self.joint_terms:
             return samples.joints, np.empty((*samples.joints.shape, 0))
         basis = np.concatenate([term.basis(samples) for term in self.joint_terms], axis=-1)

@@ -12,7 +12,7 @@ from calib_ros.errors import CellError
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
-from calib_ros.mechanisms.platform import Platform
+from calib_ros.mechanisms.platform import URDF_KEYS, Platform
 from calib_ros.parameters import Parameter, length, nominal_values, point
 from calib_ros.settings import Section
 
@@ -20,7 +20,7 @@ from calib_ros.settings import Section
 # Each is (the longest step in radians or leg lengths, the most steps); the second retries.
 _NEWTON_SCHEDULES = ((0.25, 25), (0.02, 200))
 _CLOSED = 1e-13  # in leg lengths
-_SINGULAR = 1e-6  # of the determinant at home
+_SINGULAR = 1e-5  # of the determinant at home
 _TYPICAL_TRAVEL, _FULL_TRAVEL = 0.12, 0.4  # in leg lengths
 _TYPICAL_TILT = 0.25
 
@@ -34,6 +34,7 @@ class Stewart(Platform):
     def __init__(self, settings: Section) -> None:
         settings.allow(
             *COMMON_KEYS,
+            *URDF_KEYS,
             *("joints", "base_points", "platform_points", "leg_lengths"),
             *("joint_scale", "joint_limits", "home", "gauge"),
         )
@@ -54,6 +55,7 @@ class Stewart(Platform):
                 "Check `home`, and that point i of both lists belongs to leg i."
             )
         self._home_determinant = np.linalg.det(slopes[0])
+        self.read_own_urdf(settings)
 
     def poses(self, values: Array, joints: Array) -> Array:
         wanted = _split(values)[2] + self._scale * joints

@@ -11,7 +11,7 @@ from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
-from calib_ros.mechanisms.platform import Platform
+from calib_ros.mechanisms.platform import URDF_KEYS, Platform
 from calib_ros.parameters import angle, length, nominal_values
 from calib_ros.settings import Section
 
@@ -47,6 +47,7 @@ class ThreeRps(Platform):
     def __init__(self, settings: Section) -> None:
         settings.allow(
             *COMMON_KEYS,
+            *URDF_KEYS,
             *("joints", "base_radius", "platform_radius", "leg_lengths"),
             *("joint_limits", "heights", "tilt"),
         )
@@ -74,6 +75,7 @@ class ThreeRps(Platform):
             ),
             *(length(f"edge_{ends}.length", np.sqrt(3) * inner) for ends in ("12", "23", "31")),
         )
+        self.read_own_urdf(settings)
 
     def poses(self, values: Array, joints: Array) -> Array:
         return _frames(self._assemble(values, joints).balls)

@@ -83,10 +83,7 @@ class CaptureNode(Node):
     async def _capture(self, request: Capture.Request, response: Capture.Response) -> None:
         parts, timeout = self._parts.require(), self._options.timeout
         intake, pairing = parts.streams.intake, parts.streams.pairing
-        if (
-            not (request.measurement or intake.settings.measurement)
-            and len(intake.cell.measurements) > 1
-        ):
+        if not (request.measurement or intake.settings.measurement) and intake.cell.needs_labels:
             raise SampleError("The cell has several measurements. Name one in `measurement`.")
         if not request.group.isprintable() or len(request.group) > 200:
             raise SampleError("A `group` is one line of at most 200 characters.")

@@ -101,7 +101,7 @@ class RunnerNode(Node):
         tell("checking", 0)
         streams = LiveStreams(self, cell, self._options, joints_only=True)
         try:
-            await self._check_goal(goal, len(poses), len(cell.measurements))
+            await self._check_goal(goal, len(poses), cell.needs_labels)
             stops = stops_of(Model.exact(cell), poses, await self._mover.ready(streams))
             for index, own in enumerate(stops):
                 tell("moving", index)
@@ -134,14 +134,14 @@ class RunnerNode(Node):
                 streams, stop, goal.request.speed, lambda: goal.is_cancel_requested
             )
 
-    async def _check_goal(self, goal: Any, count: int, measurements: int) -> None:
+    async def _check_goal(self, goal: Any, count: int, needs_labels: bool) -> None:
         """All that can be known to fail before the first move."""
         request = goal.request
         if not 0 < request.speed <= 1:
             raise SampleError(f"`speed` is a share above 0 and up to 1, not {request.speed:g}.")
         if {len(request.groups), len(request.measurements)} - {0, count}:
             raise SampleError(f"Give {count} groups or none, and {count} measurements or none.")
-        if measurements > 1 and not (request.measurements and all(request.measurements)):
+        if needs_labels and not (request.measurements and all(request.measurements)):
             raise SampleError("The cell has several measurements. Name one for each pose.")
         asked = Check.Request(measurements=sorted(set(request.measurements)))
         answer = await self._ask(goal, self._check, asked)

@@ -69,7 +69,9 @@ class SimulatorNode(Node):
         self._robot = LiveRobot(simulated, stations=options.stations, latency=options.latency)
         kinds = {s.topic: s.kind for each in simulated.cell.measurements for s in each.sources}
         self._streams = {
-            topic: self.create_publisher(_TYPES[kind], topic, 10) for topic, kind in kinds.items()
+            topic: self.create_publisher(_TYPES[kind], topic, 10)
+            for topic, kind in kinds.items()
+            if kind in _TYPES
         }
         self._truth.publish(String(data=format_calibration(simulated.truth_as_calibration())))
         self._stations.publish(String(data=format_samples(self._robot.stations)))
@@ -91,9 +93,11 @@ class SimulatorNode(Node):
 
     def _publish(self) -> None:
         now = self.get_clock().now().to_msg()
-        moment, names = self._robot.at(seconds(now)), self._robot.stations.joint_names
+        moment = self._robot.at(seconds(now))
         self._joint_states.publish(
-            JointState(header=Header(stamp=now), name=names, position=moment.joints.tolist())
+            JointState(
+                header=Header(stamp=now), name=[*moment.joints], position=[*moment.joints.values()]
+            )
         )
         header = Header(stamp=now, frame_id=self._options.world_frame)
         # A pose serves a position measurement on the same topic too.

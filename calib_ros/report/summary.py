@@ -8,7 +8,14 @@ from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.comparison import Comparison
 from calib_ros.analysis.identifiability import Dependency
 from calib_ros.analysis.uncertainty import Uncertainty
-from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL, Errors, HeldOut
+from calib_ros.analysis.validation import (
+    BASE_AND_TOOL,
+    CALIBRATED,
+    NOMINAL,
+    URDF_ALONE,
+    Errors,
+    HeldOut,
+)
 from calib_ros.arrays import Array
 from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
@@ -20,6 +27,7 @@ from calib_ros.units import shown
 STAGE_TITLES = {
     NOMINAL: "before: as drawn",
     BASE_AND_TOOL: "base and tool alone",
+    URDF_ALONE: "the URDF alone",
     CALIBRATED: "after: calibrated",
 }
 
@@ -62,7 +70,9 @@ def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 
 def title(errors: Errors, among: Sequence[Errors]) -> str:
-    several = len({each.measurement for each in among}) > 1
+    several = (
+        len({each.measurement for each in among}) > 1 and errors.measurement != errors.quantity
+    )
     return f"{errors.measurement} {errors.quantity}" if several else errors.quantity
 
 
@@ -160,8 +170,12 @@ def facts(calibration: Calibration) -> Iterator[str]:
     for parameter, value, sigma in zip(model.parameters, model.values, model.sigmas, strict=True):
         if parameter.role is Role.TIMING:
             yield f"The tracker's latency: {shown(value, 's')}, sigma {shown(sigma, 's')}."
+    for gain in calibration.term_gains:
+        change = f"{shown(gain.before, gain.unit)} to {shown(gain.after, gain.unit)}"
+        yield f"Adding {gain.term} takes the held-out error from {change}{'' if gain.kept else ': left out'}."
     if any(parameter.role is Role.JOINT_TERM for parameter in free):
-        yield "A URDF cannot hold joint terms: take them from parameters.yaml, or use `predict`."
+        yield "A URDF cannot hold joint terms: use `predict`, the planner services or parameters.yaml."
+        yield "If you will use the URDF alone, calibrate without `joint_terms`."
 
 
 def dependency_line(dependency: Dependency) -> str:

@@ -21,7 +21,7 @@ _TRACKER_BESIDE_REFERENCE = np.array(
 
 @dataclass(frozen=True, eq=False)
 class Moment:
-    joints: Array  # (J,)
+    joints: dict[str, float]  # with those of any sensors
     pose: Array  # (4, 4), the true `world_from_tool` that the tracker sees; NaN if there is none
     readings: dict[Source, list[float]]
     has_touched: bool  # it has just arrived at a station
@@ -57,7 +57,7 @@ class LiveRobot:
         distances = np.abs((self.stations.joints - joints) / self._step).max(axis=1)
         nearest, is_at_station = int(np.argmin(distances)), bool(distances.min() < 1e-9)
         name = self.stations.label("measurement")[nearest]
-        measurement = next(m for m in self.simulated.cell.measurements if name in ("", m.name))
+        measurement = next(m for m in self.simulated.cell.own_measurements if name in ("", m.name))
         for source in (each for each in measurement.sources if each.kind == "gauge"):
             readings[source] = np.nan_to_num(
                 [self.stations.column(n)[nearest] for n in source.columns]
@@ -66,7 +66,12 @@ class LiveRobot:
             is_at_station and not self._was_at_station,
             is_at_station,
         )
-        return Moment(joints, pose, readings, has_touched)
+        values = dict(zip(self.stations.joint_names, joints.tolist(), strict=True))
+        for rider in (each for each in self.simulated.cell.measurements if each.rides_along):
+            sample = self.simulated.truth.rows(joints[None]).with_directions(self._directions[None])
+            sensed = rider.with_readings(self.simulated, sample).columns
+            values |= {name: float(sensed[name][0]) for name in rider.columns}
+        return Moment(values, pose, readings, has_touched)
 
     def _pose_at(self, joints: Array) -> Array:
         if not np.array_equal(joints, self._seen_joints):

@@ -60,11 +60,15 @@ class SimulatedCell:
 
     def samples(self, count: int) -> Samples:
         """About `count` samples for each of the cell's measurements."""
-        parts = [measurement.simulate(self, count) for measurement in self.cell.measurements]
-        if len(parts) == 1:
-            return parts[0]
-        pairs = zip(parts, self.cell.measurements, strict=True)
-        return concatenate([part.with_label("measurement", each.name) for part, each in pairs])
+        parts = []
+        for measurement in self.cell.own_measurements:
+            part = measurement.simulate(self, count)
+            for other in (each for each in self.cell.measurements if each is not measurement):
+                part = other.with_readings(self, part)
+            parts.append(
+                part.with_label("measurement", measurement.name) if self.cell.needs_labels else part
+            )
+        return concatenate(parts)
 
     def random_joints(self, count: int) -> Array:
         """(count, J), which both the true robot and the drawn one can reach."""
@@ -98,6 +102,9 @@ class SimulatedCell:
 
     def poses(self, samples: Samples) -> Array:
         return self.truth.poses(samples)
+
+    def inner_joints(self, samples: Samples) -> Array:
+        return self.cell.robot.inner_joints(self.truth.values, samples)[0]
 
     def noise(self, *shape: int, unit: str = "m") -> Array:
         return self.generator.normal(scale=self._noise[unit], size=shape)
@@ -159,8 +166,8 @@ def _hidden_values(cell: Cell, generator: np.random.Generator, error_scale: floa
         values[BASE] = cell.robot.base.values(anywhere)
     if "tool" not in cell.document and parameters[TOOL.start].is_wide:
         values[TOOL][:3] = _UNSTATED_TOOL_OFFSET * generator.normal(size=3)
-    play = [parameter.name.endswith(".backlash") for parameter in parameters]
-    values = np.where(play, np.abs(values), values)
+    positive = [parameter.name.endswith((".backlash", ".compliance")) for parameter in parameters]
+    values = np.where(positive, np.abs(values), values)
     values = np.clip(values, [p.lower for p in parameters], [p.upper for p in parameters])
     return np.where([parameter.free for parameter in parameters], values, nominal)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Joint:
 class Tree:
     links: tuple[str, ...]
     joints: dict[str, Joint]
+    masses: dict[str, tuple[float, Array]]  # by link: kilograms, and the (3,) centre
 
     @classmethod
     def from_text(cls, text: str) -> Tree:
@@ -48,7 +50,11 @@ class Tree:
             raise UrdfError(f"A URDF starts with <robot>, but this file starts with <{root.tag}>.")
         if any(child.tag.startswith("xacro:") for child in root.children):
             raise UrdfError("The URDF holds xacro macros. End its name in .xacro to expand them.")
-        tree = cls(tuple(_name(link) for link in root.all("link")), {})
+        links = {_name(link): link.first("inertial") for link in root.all("link")}
+        masses = {
+            name: _mass(name, inertial) for name, inertial in links.items() if inertial is not None
+        }
+        tree = cls(tuple(links), {}, masses)
         for element in root.all("joint"):
             tree._add(_read_joint(element))
         return tree
@@ -63,6 +69,16 @@ class Tree:
             raise UrdfError(f"No joints connect the links '{base}' and '{tip}' in the URDF.")
         shared = sum(joint in to_tip for joint in to_base)
         return to_base[shared:], to_tip[shared:]
+
+    def rigid_offset(self, frame: str, link: str) -> Array | None:
+        """(4, 4) `frame_from_link`, if only fixed joints lie between them."""
+        to_frame, to_link = self.path(frame, link)
+        if any(joint.type != "fixed" for joint in (*to_frame, *to_link)):
+            return None
+        above, below = (
+            reduce(np.matmul, (j.origin for j in way), np.eye(4)) for way in (to_frame, to_link)
+        )
+        return transforms.inverse(above) @ below
 
     def driver(self, joint: Joint) -> Mimic:
         """How `joint` follows the joint that is sensed, through any number of mimics."""
@@ -113,6 +129,27 @@ def _name(element: Element) -> str:
     return element.attributes["name"]
 
 
+def _numbers(
+    owner: str, element: Element, tag: str, attribute: str, default: tuple[float, ...]
+) -> Array:
+    text = element.attribute_of(tag, attribute)
+    try:
+        values = np.array(default if text is None else text.split(), dtype=float)
+    except ValueError:
+        values = np.empty(0)
+    if len(values) != len(default) or not np.isfinite(values).all():
+        raise UrdfError(
+            f'The {owner} has <{tag} {attribute}="{text}">. '
+            f"Write {len(default)} finite number(s) there, with spaces between."
+        )
+    return values
+
+
+def _mass(link: str, inertial: Element) -> tuple[float, Array]:
+    [mass] = _numbers(f"link '{link}'", inertial, "mass", "value", (0,))
+    return mass, _numbers(f"link '{link}'", inertial, "origin", "xyz", (0, 0, 0))
+
+
 def _read_joint(element: Element) -> Joint:
     name, kind = _name(element), element.attributes.get("type", "")
     if kind not in JOINT_TYPES:
@@ -125,17 +162,7 @@ def _read_joint(element: Element) -> Joint:
         return value
 
     def numbers(tag: str, attribute: str, *default: float) -> Array:
-        text = element.attribute_of(tag, attribute)
-        try:
-            values = np.array(default if text is None else text.split(), dtype=float)
-        except ValueError:
-            values = np.empty(0)
-        if len(values) != len(default) or not np.isfinite(values).all():
-            raise UrdfError(
-                f"The joint '{name}' has <{tag} {attribute}=\"{text}\">. "
-                f"Write {len(default)} finite number(s) there, with spaces between."
-            )
-        return values
+        return _numbers(f"joint '{name}'", element, tag, attribute, default)
 
     limits = mimic = None
     if kind in ("revolute", "prismatic"):

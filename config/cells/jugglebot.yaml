@@ -25,3 +25,7 @@ mechanism:
   joint_terms: [gain]
 measurements:
   - type: pose
+table:  # as its owner logs it
+  units: {length: mm}
+  columns: {x: position_x, y: position_y, z: position_z}
+  rotation: {form: xyzw, columns: [orientation_x, orientation_y, orientation_z, orientation_w]}

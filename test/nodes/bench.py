@@ -64,17 +64,16 @@ class Bench:
         self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log"))
         return self._processes[-1]
 
-    def start(self, executable, cell, **parameters):
-        if executable != "simulator":
+    def start(self, executable, cell, name=None, **parameters):
+        if executable in ("capture", "calibration", "pivot"):
             parameters = {"data_dir": str(self.folder / executable), **parameters}
+        if cell is not None:
+            parameters["cell"] = str(cell)
         file = self.folder / f"parameters_{len(self._processes)}.yaml"
-        file.write_text(
-            yaml.safe_dump({"/**": {"ros__parameters": {"cell": str(cell), **parameters}}})
-        )
+        file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         program = Path(get_package_prefix("calib_ros")) / "lib" / "calib_ros" / executable
-        return self.run(
-            [program, "--ros-args", "-r", f"__ns:={self.namespace}", "--params-file", file]
-        )
+        names = ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or executable}"]
+        return self.run([program, "--ros-args", *names, "--params-file", file])
 
     def wait(self, find):
         deadline = time.monotonic() + PATIENCE

@@ -11,6 +11,7 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from calib_ros import SimulatedCell, calibrate, load_calibration, save_calibration, save_samples
+from calib_ros.formats.sample_table import marked_as_si
 from calib_ros.geometry import transforms
 from calib_ros.msg import Result
 from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples, RemoveSample
@@ -44,7 +45,7 @@ def test_published_rows_give_the_command_lines_result_on_tf(bench, cli, source, 
         bench.capture()
 
     def check(message, rows):
-        save_samples(bench.folder / "rows.csv", rows)
+        save_samples(bench.folder / "rows.csv", marked_as_si(rows))
         assert cli("calibrate", cell, bench.folder / "rows.csv", "--out", bench.folder)[0] == 0
         written, found = json.loads((bench.folder / "calibration.json").read_text()), edges(message)
         assert list(found) == [("tracker", "base_link"), ("platform", "calibrated_tool")]

@@ -4,6 +4,7 @@ import shutil
 import cells
 import pytest
 from bench import QUICK
+from rcl_interfaces.srv import GetParameters
 from real_data import write_cell
 
 from calib_ros.srv import GetCalibration
@@ -38,6 +39,20 @@ def test_cell_launch_wires_the_topics_and_the_parameters(bench):
             "no calibration yet"
             in bench.call(GetCalibration, "calibration/get_calibration").message
         )
+    finally:
+        stop(process)
+
+
+def test_replay_launch_captures_by_itself_on_simulated_time(bench):
+    cell, domain = cells.CELLS / "ur5.yaml", os.environ["ROS_DOMAIN_ID"]
+    process = launch(bench, "replay.launch.py", cell=cell, data_dir=bench.folder, domain_id=domain)
+    try:
+        names = ["use_sim_time", "auto_capture"]
+        assert all(
+            v.bool_value
+            for v in bench.call(GetParameters, "/capture/get_parameters", names=names).values
+        )
+        bench.call(GetCalibration, "/calibration/get_calibration")
     finally:
         stop(process)
 

@@ -1,0 +1,68 @@
+"""The long runs against simulated truth. Name some of the parts, or none for all."""
+
+import one_thread  # noqa: F401  # isort: skip
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scenarios import chains, trust, use
+from scenarios.common import shipped
+
+
+def coverage():
+    for name in trust.CELLS:
+        inside, ratio = trust.coverage(name, 200)
+        yield f"{name}: {inside:.1%} in the 95% region, true over stated RMS {ratio:.3f}"
+
+
+def outliers():
+    for name, fault in (("ur5", "shifted"), ("stewart", "shifted"), ("stewart", "flipped")):
+        ratio, named, wronged = trust.outliers(name, fault, 50)
+        yield f"{name}, {fault}: at worst {ratio:.2f} times the clean fit, {named:.1%} named, {wronged} of 4000 clean rows named"
+
+
+def compensation():
+    for name in ("ur5", "stewart"):
+        plain, corrected, stated = 1e3 * use.compensation(name, 20)
+        yield f"{name}: {plain:.3f} mm plain, {corrected:.4f} mm compensated, {stated:.4f} mm stated"
+
+
+def planning():
+    for name, count in (("ur5", 26), ("stewart", 35)):
+        found = {
+            key: (1e3 * figures).round(4) for key, figures in use.planning(name, count, 200).items()
+        }
+        yield f"{name}, [predicted, true] mm: 20 planned {found['planned']}, {count} random {found['random']}"
+
+
+def drift():
+    for name in ("ur5", "stewart"):
+        shares = ", ".join(
+            f"{part} {use.blamed(name, part, 100):.0%}" for part in ("base", "tool", "geometry")
+        )
+        yield f"{name}: blamed rightly: {shares}; {use.false_alarms(name, 10_000)} false alarms in 10,000"
+
+
+def closed_chains():
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("stewart", "3rps"):
+            error, seconds = chains.against_dedicated(name, Path(folder), 20)
+            yield f"{name} from its URDF: {error:.2f} times the true error, {seconds:.1f} times the time"
+    for name in ("five_bar", "rotary_delta", "three_rps", "parallelogram_arm"):
+        yield f"{name}: true over predicted error {chains.true_over_predicted(shipped(name), 20):.2f}"
+
+
+def joint_terms():
+    for term in ("gain", "backlash", "harmonics", "compliance"):
+        errors = np.abs([chains.term_recovery(term, seed)[0] for seed in range(50)])
+        yield f"{term}: {np.mean(errors < 3):.1%} within 3 sigmas; if absent, it costs {chains.cost_of_absent(term, 200) - 1:.1%}"
+
+
+PARTS = [coverage, outliers, compensation, planning, drift, closed_chains, joint_terms]
+
+if __name__ == "__main__":
+    for part in PARTS:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            print(part.__name__, *(f"  {line}" for line in part()), sep="\n", flush=True)

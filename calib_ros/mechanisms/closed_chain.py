@@ -1,0 +1,135 @@
+"""Any closed chain: a URDF's tree, with loops that the cell file closes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import suggest
+from calib_ros.mechanisms.closure import Closure
+from calib_ros.mechanisms.link_tree import LinkTree
+from calib_ros.mechanisms.loops import Loop
+from calib_ros.mechanisms.mechanism import COMMON_KEYS, Inner, Kinematics, Mechanism, keep_drawing
+from calib_ros.parameters import nominal_values
+from calib_ros.settings import Section
+from calib_ros.urdf.tree import Joint, Tree
+
+_TURNING = ("revolute", "continuous")
+_TYPICAL_TURN, _TYPICAL_SLIDE = 0.5, 0.08  # about home, in radians and in sizes
+
+
+class ClosedChain(Mechanism):
+    """The origin of each moving joint has six parameters, as does that of each loop's frame.
+
+    Passive turning joints that share one point are an ideal universal or ball joint: only the
+    first has parameters.
+    """
+
+    def __init__(self, settings: Section) -> None:
+        settings.allow(
+            *COMMON_KEYS, "file", "xacro_args", "joints", "joint_limits", "loops", "home"
+        )
+        text, names = settings.urdf(), settings.texts("joints")
+        self.base_link, self.tip_link = settings.text("base"), settings.text("tip")
+        tree = Tree.from_text(text)
+        loops = [Loop.from_settings(section, tree) for section in settings.sections("loops")]
+        ends = [link for loop in loops for link in loop.links]
+
+        def is_corrected(joint: Joint) -> bool:
+            if joint.type == "fixed":
+                return joint.child in ends
+            before = tree.parent_joint(joint.parent)
+            are_passive = before is not None and all(
+                j.type in _TURNING and j.name not in names for j in (joint, before)
+            )
+            return not are_passive or bool(joint.origin[:3, 3].any())
+
+        self._links = links = LinkTree(
+            text, tree, self.base_link, [self.tip_link, *ends], is_corrected
+        )
+        for name in names:
+            if name not in links.variables:
+                raise settings.error(
+                    "joints",
+                    f"names '{name}', which moves neither the tip nor a loop. {suggest(name, links.variables)}",
+                )
+        if not names:
+            raise settings.error("joints", "is empty. Name the sensed joints.")
+        # A ball does not care how its two frames are turned.
+        at_balls = {end for loop in loops if loop.kind == "ball" for end in loop.links}
+        leaves = at_balls - {joint.parent for joint in tree.joints.values()} - {self.tip_link}
+        idle = tuple(
+            f"{j.name}.origin.r"
+            for j in tree.joints.values()
+            if j.child in leaves and j.type == "fixed"
+        )
+        self.parameters = tuple(
+            replace(p, free=not p.name.startswith(idle)) for p in links.parameters
+        )
+        self.joints = links.joints(names)
+        if (limits := settings.ranges("joint_limits", len(names))) is not None:
+            self.joints = replace(self.joints, limits=limits)
+        home = settings.section("home")
+        home.allow(*links.variables)
+        guess = np.array([home.number(name, 0.0) for name in links.variables])
+        self._closure = Closure(
+            links, loops, [links.variables.index(name) for name in names], guess, self.tip_link
+        )
+        self.inner_joints = links.joints(links.variables[index] for index in self._closure.solved)
+        self._drives, self._corrections = links.carriers(self.tip_link)
+
+    def poses(self, values: Array, joints: Array) -> Array:
+        variables = self._closure.solve(values, joints)
+        poses = self._links.pose(self._links.frames(values, variables), self.tip_link)
+        return np.where(np.isnan(variables[:, :1, None]), np.nan, poses)
+
+    def kinematics(self, values: Array, joints: Array) -> Kinematics:
+        links, variables = self._links, self._closure.solve(values, joints)
+        frames = links.frames(values, variables)
+        twists, motion = (
+            links.parameter_twists(values, frames),
+            links.step_twists(frames) @ self._drives,
+        )
+        by_parameters, by_joints = self._closure.derivatives(frames, twists)
+        solved = self._closure.solved
+        return Kinematics(
+            np.where(np.isnan(variables[:, :1, None]), np.nan, links.pose(frames, self.tip_link)),
+            twists * self._corrections + motion @ by_parameters,
+            motion @ by_joints,
+            Inner(variables[:, solved], by_parameters[:, solved], by_joints[:, solved]),
+        )
+
+    def own_weight(self, joints: Array, gravity: Array) -> Array:
+        values = nominal_values(self.parameters)
+        frames = self._links.frames(values, self._closure.solve(values, joints))
+        by_joints = self._closure.derivatives(frames, self._links.parameter_twists(values, frames))[
+            1
+        ]
+        return (self._links.weight_on_variables(frames, gravity)[:, None] @ by_joints)[:, 0]
+
+    def random_joints(
+        self, generator: np.random.Generator, count: int, near: Array | None = None
+    ) -> Array:
+        closure, values = self._closure, nominal_values(self.parameters)
+        home = closure.home[closure.driven]
+        reach = np.where(self.joints.slides, _TYPICAL_SLIDE * closure.size, _TYPICAL_TURN)
+        typical = np.column_stack([home - reach, home + reach])
+        box = replace(
+            self.joints,
+            limits=np.where(np.isfinite(self.joints.limits), self.joints.limits, typical),
+        )
+
+        def draw(number: int, share: float) -> Array:
+            joints = home + share * (box.random(generator, number) - home)
+            variables = closure.solve(values, joints)
+            within = self.inner_joints.allow(variables[:, closure.solved]) & self.joints.allow(
+                joints
+            )
+            return joints[within & (closure.firmness(values, variables) > 0.2)]
+
+        return keep_drawing(draw, count)
+
+    def urdf(self, values: Array) -> str:
+        return self._links.urdf(values)

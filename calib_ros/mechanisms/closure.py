@@ -1,0 +1,175 @@
+"""Solving a closed chain's passive joints, in batch, on the branch of its home assembly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import CellError, listing
+from calib_ros.geometry.linear import independent_columns
+from calib_ros.mechanisms.link_tree import Frames, LinkTree
+from calib_ros.mechanisms.loops import Loop
+from calib_ros.parameters import nominal_values
+
+# Each is (the longest step in radians or sizes, the most steps); the second retries.
+_SCHEDULES = ((0.3, 30), (0.03, 250))
+_CLOSED = 1e-12
+_DEPENDENT = 1e-4  # of the largest singular value; a URDF's rounded numbers stay below it
+_SINGULAR = 1e-4  # of the determinant at home
+_STRAINED = 0.1  # the largest gap that an over-constrained loop may keep
+
+
+class Closure:
+    """At home it finds which equations repeat others, as a planar loop's do, and which joints are
+    idle, such as a leg's spin between two balls. It drops the first and locks the second. What
+    remains is square, so poses and their derivatives are exact even with errors in the geometry.
+    """
+
+    def __init__(
+        self, links: LinkTree, loops: Sequence[Loop], driven: Sequence[int], guess: Array, tip: str
+    ) -> None:
+        self._links, self._loops, self.driven = links, loops, list(driven)
+        pairs = [[links.carriers(link) for link in loop.links] for loop in loops]
+        self._drives = [first[0] - second[0] for first, second in pairs]
+        self._corrections = [first[1] - second[1] for first, second in pairs]
+        values = nominal_values(links.parameters)
+        spots = np.array(links.frames(values, guess[None]).moved)[:, 0, :3, 3]
+        self.size = float(np.linalg.norm(np.ptp(spots, axis=0))) or 1.0
+        self._units = np.where(links.joints(links.variables).slides, self.size, 1.0)
+        passive = [index for index in range(len(guess)) if index not in self.driven]
+        self.home = self._assembled_home(values, guess, passive)
+
+        frames = links.frames(values, self.home[None])
+        slopes = self._gaps(frames)[1][0] * self._units
+        basis, strengths, directions = np.linalg.svd(slopes[:, passive])
+        rank = int(np.sum(strengths > _DEPENDENT * strengths.max(initial=0.0)))
+        self._equations = basis[:, :rank].T
+        self.solved = [passive[i] for i in sorted(independent_columns(slopes[:, passive], rank))]
+        tip_motion = (links.step_twists(frames)[0] @ links.carriers(tip)[0] * self._units)[
+            :, passive
+        ]
+        self._require_determined(tip_motion @ directions[rank:].T, directions[rank:], passive)
+        if np.abs(basis[:, rank:].T @ slopes[:, self.driven]).max(initial=0.0) > 10 * _DEPENDENT:
+            raise CellError(
+                "The loops do not let the `joints` move one by one: there are more than the mechanism "
+                "has freedoms, or `home` is singular. List extra encoders in a `sensors` measurement."
+            )
+        self._in_loops = np.abs(np.array(self._drives)).sum(axis=(0, 1)) > 0
+        self._home_determinant = np.linalg.det(
+            self._equations @ slopes[:, self.solved] / self._units[self.solved]
+        )
+
+    def solve(self, values: Array, driven: Array) -> Array:
+        """(N, V) variables at (N, J) driven ones; NaN where there is no assembly."""
+        found = np.full((len(driven), len(self.home)), np.nan)
+        for longest_step, most_steps in _SCHEDULES:
+            missing = np.isnan(found[:, 0]) & np.isfinite(driven).all(axis=1)
+            if missing.any():
+                found[missing] = self._follow(values, driven[missing], longest_step, most_steps)
+        return found
+
+    def derivatives(self, frames: Frames, parameter_twists: Array) -> tuple[Array, Array]:
+        """Of the variables: (N, V, P) by the parameters, and (N, V, J) by the driven ones."""
+        _, slopes, maps = self._gaps(frames)
+        by_parameters = [
+            m @ parameter_twists * sign for m, sign in zip(maps, self._corrections, strict=True)
+        ]
+        causes = np.concatenate(
+            [np.concatenate(by_parameters, axis=1), slopes[..., self.driven]], axis=2
+        )
+        changes = np.zeros((len(slopes), len(self.home), causes.shape[2]))
+        reached = np.flatnonzero(np.isfinite(slopes).all(axis=(1, 2)))
+        square = self._equations @ slopes[reached][..., self.solved]
+        changes[reached[:, None], self.solved] = (
+            -np.linalg.inv(square) @ self._equations @ causes[reached]
+        )
+        count = parameter_twists.shape[2]
+        changes[:, self.driven, count:] = np.eye(len(self.driven))
+        return changes[..., :count], changes[..., count:]
+
+    def firmness(self, values: Array, variables: Array) -> Array:
+        """(N,): 1 at home, and 0 at a singularity."""
+        slopes = self._gaps(self._links.frames(values, variables))[1]
+        return (
+            np.linalg.det(np.nan_to_num(self._equations @ slopes[..., self.solved]))
+            / self._home_determinant
+        )
+
+    def _gaps(self, frames: Frames) -> tuple[Array, Array, list[Array]]:
+        """(N, m), their (N, m, V) Jacobian, and each loop's Jacobian by a twist."""
+        twists = self._links.step_twists(frames)
+        poses = ([self._links.pose(frames, link) for link in loop.links] for loop in self._loops)
+        found = [
+            loop.gap(first, second, self.size)
+            for loop, (first, second) in zip(self._loops, poses, strict=True)
+        ]
+        slopes = [
+            by_twist @ twists @ drive
+            for (_, by_twist), drive in zip(found, self._drives, strict=True)
+        ]
+        return (
+            np.hstack([gap for gap, _ in found]),
+            np.concatenate(slopes, axis=1),
+            [m for _, m in found],
+        )
+
+    def _follow(self, values: Array, wanted: Array, longest_step: float, most_steps: int) -> Array:
+        """Short Newton steps, which take the driven joints straight from home to their values."""
+        found, rows = np.full((len(wanted), len(self.home)), np.nan), np.arange(len(wanted))
+        variables = np.tile(self.home, (len(wanted), 1))
+        variables[:, self.driven] = np.where(
+            self._in_loops[self.driven], self.home[self.driven], wanted
+        )
+        for _ in range(most_steps):
+            gaps, slopes, _ = self._gaps(self._links.frames(values, variables))
+            steps = np.zeros_like(variables)
+            steps[:, self.driven] = wanted[rows] - variables[:, self.driven]
+            left = (gaps + (slopes @ steps[..., None])[..., 0]) @ self._equations.T
+            square = self._equations @ slopes[..., self.solved]
+            firm = np.linalg.det(square) / self._home_determinant > _SINGULAR
+            closed = np.abs(np.hstack([left, steps])).max(axis=1) < _CLOSED
+            good = firm & closed & (np.abs(gaps).max(axis=1) < _STRAINED)
+            found[rows[good]] = variables[good]
+            if not (going := firm & ~closed).any():
+                break
+            steps, rows = steps[going], rows[going]
+            steps[:, self.solved] = -np.linalg.solve(square[going], left[going, :, None])[..., 0]
+            excess = np.abs(steps / self._units).max(axis=1, keepdims=True) / longest_step
+            variables = variables[going] + steps / np.maximum(excess, 1.0)
+        return found
+
+    def _assembled_home(self, values: Array, guess: Array, passive: list[int]) -> Array:
+        home = guess.copy()
+        for _ in range(200):
+            gaps, slopes, _ = self._gaps(self._links.frames(values, home[None]))
+            step = -np.linalg.lstsq(
+                (slopes[0] * self._units)[:, passive], gaps[0], rcond=_DEPENDENT
+            )[0]
+            home[passive] += (
+                self._units[passive] * step / max(1.0, np.abs(step).max(initial=0.0) / 0.1)
+            )
+            if np.abs(step).max(initial=0.0) < _CLOSED:
+                break
+        if np.abs(gaps).max() > _DEPENDENT * 10:
+            ends = np.cumsum([3 if loop.kind == "ball" else 6 for loop in self._loops])
+            worst = self._loops[int(np.searchsorted(ends, np.abs(gaps).argmax(), side="right"))]
+            raise CellError(
+                f"The loop from '{worst.links[0]}' to '{worst.links[1]}' does not close near `home`. "
+                "Give `home` the joints' rough values in one assembly, and check the loop's `joint`."
+            )
+        return home
+
+    def _require_determined(self, tip_motions: Array, idle: Array, passive: list[int]) -> None:
+        tip_motions[:3] /= self.size
+        if np.abs(tip_motions).max(initial=0.0) > 10 * _DEPENDENT:
+            shares = np.abs(tip_motions @ idle).max(axis=0)
+            loose = [
+                self._links.variables[passive[i]]
+                for i in np.flatnonzero(shares > 0.1 * shares.max())
+            ]
+            raise CellError(
+                f"The `joints` and the loops leave the tip free to move, by {listing(loose)}. Add a "
+                "joint or a loop, or choose a `home` that is not singular."
+            )

@@ -1,0 +1,196 @@
+"""The part of a URDF's tree that carries some links: its frames, their Jacobians, and its weight."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.errors import UrdfError
+from calib_ros.geometry import transforms
+from calib_ros.mechanisms.axis import Axis
+from calib_ros.mechanisms.joints import Joints
+from calib_ros.mechanisms.placement import Placement, Placements
+from calib_ros.parameters import nominal_values
+from calib_ros.urdf.rewrite import with_origins
+from calib_ros.urdf.tree import Joint, Mimic, Tree
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A joint that moves, or whose origin is corrected."""
+
+    joint: Joint
+    parent: int  # -1 for the base
+    fixed_before: Array  # (4, 4): the other joints since the parent step
+    placement: int | None  # among the corrected origins
+    axis: Axis | None
+    driver: Mimic
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """In the base, (N, 4, 4) for each step, after it has moved."""
+
+    origins: list[Array]  # before it has
+    moved: list[Array]
+
+
+class LinkTree:
+    """`variables` are the joints that move the `targets`, without those that mimic others.
+
+    Each joint that `is_corrected` has six parameters for its origin.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        tree: Tree,
+        base: str,
+        targets: Sequence[str],
+        is_corrected: Callable[[Joint], bool],
+    ) -> None:
+        self._text, self._tree, self._base = text, tree, base
+        self._steps: list[_Step] = []
+        self._origins: list[Placement] = []
+        self._places: dict[str, tuple[int, Array]] = {}  # each link's step, and its pose there
+        for target in targets:
+            self._add_path(target, is_corrected)
+        self._placements = Placements(self._origins)
+        self.parameters = tuple(p for origin in self._origins for p in origin.parameters())
+        self.variables = tuple(dict.fromkeys(s.driver.joint for s in self._steps if s.axis))
+        self._drives = np.zeros((len(self._steps), len(self.variables)))
+        for index, step in enumerate(self._steps):
+            if step.axis:
+                self._drives[index, self.variables.index(step.driver.joint)] = (
+                    step.driver.multiplier
+                )
+
+    def joints(self, names: Iterable[str]) -> Joints:
+        own = [self._tree.joints[name] for name in names]
+        limits = np.array([joint.limits or (-np.inf, np.inf) for joint in own]).reshape(-1, 2)
+        return Joints.of([j.name for j in own], [j.type == "prismatic" for j in own], limits=limits)
+
+    def frames(self, values: Array, variables: Array) -> Frames:
+        """At (N, V) values of the `variables`."""
+        corrected, travels = self._placements.transforms(values), variables @ self._drives.T
+        found, base = Frames([], []), np.broadcast_to(np.eye(4), (len(variables), 4, 4))
+        for step, travel in zip(self._steps, travels.T, strict=True):
+            origin = step.joint.origin if step.placement is None else corrected[step.placement]
+            parent = base if step.parent < 0 else found.moved[step.parent]
+            frame = transforms.times(parent, step.fixed_before @ origin)
+            found.origins.append(frame)
+            found.moved.append(
+                frame @ step.axis.motions(travel + step.driver.offset) if step.axis else frame
+            )
+        return found
+
+    def pose(self, frames: Frames, link: str) -> Array:
+        step, offset = self._places[link]
+        if step < 0:
+            return np.broadcast_to(offset, frames.moved[0].shape)
+        return transforms.times(frames.moved[step], offset)
+
+    def step_twists(self, frames: Frames) -> Array:
+        """(N, 6, steps): the twist in the base of all that a step carries, per unit of its travel."""
+        local = np.array([s.axis.twist if s.axis else np.zeros(6) for s in self._steps])
+        return transforms.carried(np.array(frames.origins), local[..., None])[..., 0].transpose(
+            1, 2, 0
+        )
+
+    def parameter_twists(self, values: Array, frames: Frames) -> Array:
+        """(N, 6, P), likewise."""
+        own = [
+            frame
+            for frame, step in zip(frames.origins, self._steps, strict=True)
+            if step.placement is not None
+        ]
+        twists = transforms.carried(np.array(own), self._placements.twists(values))
+        return twists.transpose(1, 2, 0, 3).reshape(len(own[0]), 6, len(values))
+
+    def carriers(self, link: str) -> tuple[Array, Array]:
+        """What moves this link: (steps, V) travel per variable, and (P,) 1 for each parameter."""
+        carrying = np.zeros(len(self._steps))
+        step = self._places[link][0]
+        while step >= 0:
+            carrying[step], step = 1, self._steps[step].parent
+        corrected = [step.placement is not None for step in self._steps]
+        return carrying[:, None] * self._drives, np.repeat(carrying[corrected], 6)
+
+    def weight_on_variables(self, frames: Frames, gravity: Array) -> Array:
+        """(N, V): the force or torque that the links' masses put on each variable."""
+        twists, loads = (
+            self.step_twists(frames),
+            np.zeros((len(frames.moved[0]), len(self.variables))),
+        )
+        for link, (mass, moment) in self._lumped_masses().items():
+            pose = self.pose(frames, link)
+            torque = np.cross(pose[:, :3, :3] @ moment + mass * pose[:, :3, 3], gravity)
+            wrench = np.hstack([np.broadcast_to(mass * gravity, torque.shape), torque])
+            loads += (wrench[:, None] @ twists)[:, 0] @ self.carriers(link)[0]
+        return loads
+
+    def urdf(self, values: Array) -> str:
+        is_changed = (values != nominal_values(self.parameters)).reshape(-1, 6).any(axis=1)
+        corrected = self._placements.transforms(values)
+        steps = [(s.joint.name, s.placement) for s in self._steps if s.placement is not None]
+        return with_origins(
+            self._text, {name: corrected[at] for name, at in steps if is_changed[at]}
+        )
+
+    def _lumped_masses(self) -> dict[str, tuple[float, Array]]:
+        """Mass and its first moment. A side branch counts as fixed, with its joints at zero."""
+        lumped: dict[str, tuple[float, Array]] = {}
+        for link, (mass, centre) in self._tree.masses.items():
+            for joint in reversed(self._tree.from_root(link)):
+                if link in self._places:
+                    break
+                link, centre = joint.parent, transforms.apply(joint.origin, centre[None])[0]
+            if link in self._places:
+                so_far = lumped.get(link, (0.0, np.zeros(3)))
+                lumped[link] = (so_far[0] + mass, so_far[1] + mass * centre)
+        return lumped
+
+    def _add_path(self, target: str, is_corrected: Callable[[Joint], bool]) -> None:
+        to_base, to_target = self._tree.path(self._base, target)
+        step, fixed = -1, np.eye(4)
+        for joint in to_base:
+            if joint.type != "fixed":
+                raise UrdfError(
+                    f"The way from '{self._base}' to '{target}' runs backwards through the joint "
+                    f"'{joint.name}'. Choose a `base` nearer to the URDF's root."
+                )
+            fixed = transforms.inverse(joint.origin) @ fixed
+        for joint in to_target:
+            if joint.child in self._places:
+                step, fixed = self._places[joint.child]
+                continue
+            if joint.type == "fixed" and not is_corrected(joint):
+                fixed = fixed @ joint.origin
+            else:
+                placement = len(self._origins) if is_corrected(joint) else None
+                self._origins += [Placement(f"{joint.name}.origin", joint.origin)] * is_corrected(
+                    joint
+                )
+                self._steps.append(
+                    _Step(joint, step, fixed, placement, _axis(joint), self._tree.driver(joint))
+                )
+                step, fixed = len(self._steps) - 1, np.eye(4)
+            self._places[joint.child] = step, fixed
+        self._places[target] = step, fixed
+
+
+def _axis(joint: Joint) -> Axis | None:
+    if joint.type == "fixed":
+        return None
+    if joint.type in ("floating", "planar"):
+        raise UrdfError(
+            f"The chain runs through the {joint.type} joint '{joint.name}', which no single "
+            "joint value describes. Choose a `base` beyond it, or write it as single joints."
+        )
+    size = np.linalg.norm(joint.axis)
+    if size == 0:
+        raise UrdfError(f"The joint '{joint.name}' has the axis 0 0 0. Give it a direction.")
+    return Axis(joint.axis / size, slides=joint.type == "prismatic")

@@ -1,0 +1,69 @@
+"""A bag played over DDS on simulated time, beside the same bag read from its file."""
+
+import time
+
+import cells
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from numpy.testing import assert_allclose
+from rosbags.highlevel import AnyReader
+from rosgraph_msgs.msg import Clock
+from scenarios import recordings
+from sensor_msgs.msg import JointState
+
+from calib_ros import SimulatedCell, load_calibration, load_samples
+from calib_ros.mechanisms.robot import TOOL
+from calib_ros.nodes.messages import samples_from, time_message
+from calib_ros.srv import Calibrate, GetSamples
+
+STEWART = cells.CELLS / "stewart.yaml"
+
+
+def play(bench, path, rate):
+    """As `ros2 bag play --clock` does: the recorded bytes, unchanged."""
+    kinds = {"/joint_states": JointState, "/tracker/pose": PoseStamped}
+    publishers = {
+        topic: bench.node.create_publisher(kind, topic[1:], 100) for topic, kind in kinds.items()
+    }
+    clock = bench.node.create_publisher(Clock, "/clock", 10)
+    bench.wait(lambda: all(each.get_subscription_count() for each in (clock, *publishers.values())))
+    clock.publish(Clock(clock=time_message(recordings.START)))
+    time.sleep(0.5)
+    begun = time.monotonic()
+    with AnyReader([path]) as reader:
+        for connection, stamp, data in reader.messages():
+            time.sleep(
+                max(0.0, begun + (1e-9 * stamp - recordings.START) / rate - time.monotonic())
+            )
+            if connection.topic == "/tracker/pose":
+                clock.publish(Clock(clock=time_message(1e-9 * stamp)))
+            publishers[connection.topic].publish(bytes(data))
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_a_played_bag_gives_the_extracted_samples_and_the_true_frames(bench, storage):
+    cell = cells.cell("stewart")
+    simulated = SimulatedCell(cell, seed=2)
+    bag = recordings.record(
+        bench.folder / "run",
+        simulated,
+        *recordings.stop_and_go(simulated.random_joints(15)),
+        storage=storage,
+    )
+    bench.start("capture", STEWART, auto_capture=True, use_sim_time=True)
+    bench.start("calibration", STEWART, use_sim_time=True)
+    bench.demand(GetSamples, "capture/get_samples")
+    play(bench, bag, rate=3)
+    bench.wait(lambda: len(bench.demand(GetSamples, "capture/get_samples").samples) >= 15)
+
+    live, extracted = (
+        samples_from(bench.demand(GetSamples, "capture/get_samples").samples),
+        load_samples(bag, cell),
+    )
+    assert_allclose(live.joints, extracted.joints, atol=1e-15)
+    for name, values in extracted.columns.items():
+        assert_allclose(live.column(name), values, atol=1e-9, rtol=0, err_msg=name)
+    bench.demand(Calibrate, "calibration/calibrate", name="a", apply=True)
+    model = load_calibration(bench.folder / "calibration/calibrations/a").model
+    assert (np.abs(model.values - simulated.truth.values) < 3 * model.sigmas)[: TOOL.stop].all()
