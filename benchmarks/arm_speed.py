@@ -12,7 +12,7 @@ from peer_process import ROOT, run_peer
 from calib_ros import SimulatedCell, cell_from_dict, fit
 from calib_ros.urdf.tree import Tree
 
-PEERS = ("robotkinecal",)
+PEERS = ("robotkinecal", "figaroh")
 URDF = ROOT / "benchmarks" / "ur10.urdf"
 MECHANISM = {"type": "urdf", "file": str(URDF), "base": "base_link", "tip": "flange"}
 DOCUMENT = {"mechanism": MECHANISM, "measurements": [{"type": "position"}]}

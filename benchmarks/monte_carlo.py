@@ -20,13 +20,18 @@ def coverage():
 def outliers():
     for name, fault in (("ur5", "shifted"), ("stewart", "shifted"), ("stewart", "flipped")):
         ratio, named, wronged = trust.outliers(name, fault, 50)
-        yield f"{name}, {fault}: at worst {ratio:.2f} times the clean fit, {named:.1%} named, {wronged} of 4000 clean rows named"
+        yield (
+            f"{name}, {fault}: at worst {ratio:.2f} times the clean fit, {named:.1%} named, "
+            f"{wronged} of 4000 clean rows named"
+        )
 
 
 def compensation():
     for name in ("ur5", "stewart"):
         plain, corrected, stated = 1e3 * use.compensation(name, 20)
-        yield f"{name}: {plain:.3f} mm plain, {corrected:.4f} mm compensated, {stated:.4f} mm stated"
+        yield (
+            f"{name}: {plain:.3f} mm plain, {corrected:.4f} mm compensated, {stated:.4f} mm stated"
+        )
 
 
 def planning():
@@ -34,7 +39,10 @@ def planning():
         found = {
             key: (1e3 * figures).round(4) for key, figures in use.planning(name, count, 200).items()
         }
-        yield f"{name}, [predicted, true] mm: 20 planned {found['planned']}, {count} random {found['random']}"
+        yield (
+            f"{name}, [predicted, true] mm: 20 planned {found['planned']}, {count} random "
+            f"{found['random']}"
+        )
 
 
 def drift():
@@ -42,22 +50,33 @@ def drift():
         shares = ", ".join(
             f"{part} {use.blamed(name, part, 100):.0%}" for part in ("base", "tool", "geometry")
         )
-        yield f"{name}: blamed rightly: {shares}; {use.false_alarms(name, 10_000)} false alarms in 10,000"
+        yield (
+            f"{name}: blamed rightly: {shares}; {use.false_alarms(name, 10_000)} false "
+            "alarms in 10,000"
+        )
 
 
 def closed_chains():
     with tempfile.TemporaryDirectory() as folder:
         for name in ("stewart", "3rps"):
             error, seconds = chains.against_dedicated(name, Path(folder), 20)
-            yield f"{name} from its URDF: {error:.2f} times the true error, {seconds:.1f} times the time"
+            yield (
+                f"{name} from its URDF: {error:.2f} times the true error, {seconds:.1f} "
+                "times the time"
+            )
     for name in ("five_bar", "rotary_delta", "three_rps", "parallelogram_arm"):
-        yield f"{name}: true over predicted error {chains.true_over_predicted(shipped(name), 20):.2f}"
+        yield (
+            f"{name}: true over predicted error {chains.true_over_predicted(shipped(name), 20):.2f}"
+        )
 
 
 def joint_terms():
     for term in ("gain", "backlash", "harmonics", "compliance"):
         errors = np.abs([chains.term_recovery(term, seed)[0] for seed in range(50)])
-        yield f"{term}: {np.mean(errors < 3):.1%} within 3 sigmas; if absent, it costs {chains.cost_of_absent(term, 200) - 1:.1%}"
+        yield (
+            f"{term}: {np.mean(errors < 3):.1%} within 3 sigmas; if absent, it costs "
+            f"{chains.cost_of_absent(term, 200) - 1:.1%}"
+        )
 
 
 PARTS = [coverage, outliers, compensation, planning, drift, closed_chains, joint_terms]

@@ -18,6 +18,9 @@ class Progress:
         step = self._steps * done // self._total
         if step != self._shown:
             self._shown = step
-            bar = f"{self._title} [{'#' * (_WIDTH * done // self._total):<{_WIDTH}}] {done}/{self._total}"
+            bar = (
+                f"{self._title} [{'#' * (_WIDTH * done // self._total):<{_WIDTH}}] "
+                f"{done}/{self._total}"
+            )
             is_last = done >= self._total or not self._is_terminal
             print("\r" * self._is_terminal + bar, end="\n" * is_last, file=self._stream, flush=True)

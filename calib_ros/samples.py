@@ -65,7 +65,7 @@ class Samples:
 
     def column(self, name: str) -> Array:
         """(N,) numbers; all NaN where there is no such column."""
-        return self.columns.get(name, np.full(len(self), np.nan))
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
 
     def label(self, name: str) -> Array:
         """(N,) texts; all empty where there is no such column."""

@@ -63,6 +63,8 @@ else
   # Another environment's mark would keep these wheels from finding their libraries.
   unset _ROS_WHEELS_BOOTSTRAP_COMPLETE PYTHONPATH RMW_IMPLEMENTATION
 fi
+# Without compiled modules each node takes twice as long to start.
+unset PYTHONDONTWRITEBYTECODE
 work="$root/.build/$ros-$distro"
 mkdir -p "$work"
 exec 9>"$work/lock" && flock 9

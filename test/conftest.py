@@ -4,9 +4,11 @@ import pytest
 
 from calib_ros.cli.main import main
 from calib_ros.isolation import isolated_environment
+from calib_ros.threads import use_one_thread
 
-# Before anything imports ROS, and inherited by every process that a test starts.
+# Before anything imports ROS or NumPy, and inherited by every process that a test starts.
 os.environ.update(isolated_environment())
+use_one_thread()
 
 
 @pytest.fixture

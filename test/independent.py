@@ -3,7 +3,9 @@
 from xml.etree import ElementTree
 
 import numpy as np
-import pinocchio
+import pytest
+
+pinocchio = pytest.importorskip("pinocchio", reason="Pinocchio has no wheel for this NumPy")
 
 
 def pinocchio_poses(urdf, base, tip, joint_names, joints):

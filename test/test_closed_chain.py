@@ -1,8 +1,7 @@
 import cells
 import numpy as np
-import pinocchio
 import pytest
-from independent import pinocchio_poses
+from independent import pinocchio, pinocchio_poses
 from numpy.testing import assert_allclose
 from scenarios import chains
 from scenarios.common import aligned_error, points

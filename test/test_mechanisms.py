@@ -119,10 +119,10 @@ def test_three_rps_forward_and_inverse():
     cell = cells.cell("elatta_3rps")
     mechanism, values = cell.robot.mechanism, SimulatedCell(cell).truth.values[cell.robot.geometry]
     normals = np.array([[0, 0, 1], [np.sin(0.35), 0, np.cos(0.35)]])
-    poses = mechanism.poses(values, mechanism.joints_for(values, np.array([0.8, 0.9]), normals))
+    poses = mechanism.poses(values, mechanism.joints_at_tilt(values, np.array([0.8, 0.9]), normals))
     assert_allclose(poses[:, :3, 2], normals, atol=1e-9)
     assert_allclose(poses[:, 2, 3], [0.8, 0.9], atol=1e-9)
     drawn = Model.exact(cell).values[cell.robot.geometry]
-    level = mechanism.joints_for(drawn, np.array([0.771, 0.971]), normals[[0, 0]])
+    level = mechanism.joints_at_tilt(drawn, np.array([0.771, 0.971]), normals[[0, 0]])
     assert_allclose(level[:, 0], [0.773331, 0.972852], atol=1e-6)
     assert np.isnan(mechanism.poses(drawn, np.array([[0.8, 0.8, 1.5], [0.01] * 3]))[:, 0, 0]).all()

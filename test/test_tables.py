@@ -199,7 +199,10 @@ def joint_log(tmp_path, stamps, joints=None):
 
 
 def ndi(states):
-    head = "Port 0x0{}: {},Frame,Time [sec],Face,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error,Markers,State,Tx,Ty,Tz"
+    head = (
+        "Port 0x0{}: {},Frame,Time "
+        "[sec],Face,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error,Markers,State,Tx,Ty,Tz"
+    )
     lines = ["Tools," + head.format(1, "Probe s/n:3A") + "," + head.format(2, "Plate")]
     for row, state in enumerate(states):
         pose = (

@@ -24,8 +24,10 @@ def stewart_urdf(folder):
             [0, np.arccos(along[2] / np.linalg.norm(along)), np.arctan2(along[1], along[0])]
         )
         parts += [
-            f'<xacro:ball name="foot_{leg}" parent="base_link" xyz="{_spaced(foot)}" rpy="{_spaced(lean)}"/>',
-            f'<xacro:slider name="{leg}" parent="foot_{leg}_link" axis="0 0 1" lower="-0.06" upper="0.06"',
+            f'<xacro:ball name="foot_{leg}" parent="base_link" xyz="{_spaced(foot)}" '
+            f'rpy="{_spaced(lean)}"/>',
+            f'<xacro:slider name="{leg}" parent="foot_{leg}_link" axis="0 0 1" lower="-0.06" '
+            'upper="0.06"',
             f' xyz="0 0 {drawn["leg_lengths"][index]}"/>',
         ]
         if index:
@@ -41,7 +43,8 @@ def stewart_urdf(folder):
             )
     (folder / "stewart.xacro").write_text(
         '<robot name="stewart" xmlns:xacro="http://www.ros.org/wiki/xacro">'
-        f'<xacro:include filename="{CELLS / "parts.xacro"}"/><link name="base_link"/>{"".join(parts)}</robot>'
+        f'<xacro:include filename="{CELLS / "parts.xacro"}"/><link '
+        f'name="base_link"/>{"".join(parts)}</robot>'
     )
     mechanism = {"type": "closed_chain", "file": str(folder / "stewart.xacro"), "loops": loops}
     mechanism |= {"base": "base_link", "tip": "platform_link", "joints": drawn["joints"]}

@@ -27,7 +27,7 @@ def commands(plane, tilt, azimuth):
         [np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), 0 * tilt]
     )
     geometry = Model.exact(CELL).values[CELL.robot.geometry]
-    return CELL.robot.mechanism.joints_for(geometry, plane - FOCUS * np.cos(tilt), normals)
+    return CELL.robot.mechanism.joints_at_tilt(geometry, plane - FOCUS * np.cos(tilt), normals)
 
 
 TEST_POSES = [commands(p, *np.radians(grid(range(0, 21, 5), range(0, 360, 10))).T) for p in PLANES]
@@ -53,7 +53,7 @@ def touching(truth, joints, heights):
 
 
 def after(count, noise, runs):
-    """(runs, 2) worst errors in the table's frame, whose origin is the mark that level legs touch."""
+    """(runs, 2) worst errors in the table's frame, whose origin is where level legs touch."""
     errors = []
     for seed in range(runs):
         generator = np.random.default_rng(seed)

@@ -1,14 +1,13 @@
 """Which samples are held out together."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from calib_ros.arrays import Array
 from calib_ros.samples import Samples
 
-_SAME_POSE = 1e-3  # of a joint's range
+_SAME_POSE = 2e-3  # of a joint's range
 _LARGEST_GROUP = 0.7
 _FEW_UNITS = 200  # with fewer, holding out a fifth would overstate the error
 
@@ -34,35 +33,42 @@ def shuffled_units(samples: Samples) -> Array:
         share = np.bincount(group)[group] / np.bincount(kind)[kind]
         whole = (groups != "") & (share <= _LARGEST_GROUP)
         # Groups that share a pose are joined, unless that chains most of them into one.
-        poses = units.max() + 1
-        joined = _components(
-            np.column_stack([units, poses + group])[whole], poses + group.max() + 1
-        )[units]
+        groups_or_rows = np.where(whole, group, len(samples) + np.arange(len(samples)))
+        joined = _merged([units, groups_or_rows])
         if np.bincount(joined).max() > _LARGEST_GROUP * len(samples):
-            joined = np.where(whole, poses + group, units)
-        units = np.unique(joined, return_inverse=True)[1]
+            joined = _merged([np.where(whole, units.max() + 1 + group, units)])
+        units = joined
     return np.random.default_rng(0).permutation(units.max() + 1)[units]
 
 
 def same_pose_labels(joints: Array) -> Array:
     """(N,) labels from 0 up, equal where the (N, J) joint values nearly are."""
     ranges = np.ptp(joints, axis=0)
-    spacing = _SAME_POSE * np.maximum(ranges, 0.1 * np.median(ranges)) + 1e-12
-    cells, cell_of_row = np.unique(np.round(joints / spacing), axis=0, return_inverse=True)
-    # Two visits can fall on either side of a cell's wall, so neighbouring cells are joined.
-    pose_of_cell = _components(_neighbours(cells), len(cells))
-    if pose_of_cell.max() + 1 < min(10, len(cells) / 100):
+    scaled = joints / (_SAME_POSE * np.maximum(ranges, 0.1 * np.median(ranges)) + 1e-12)
+    # Two visits can fall on either side of a cell's wall. With one grid more than there are
+    # joints, each a little shifted, some grid has no wall between them.
+    shifts = np.arange(joints.shape[1] + 1) / (joints.shape[1] + 1)
+    mixer = np.random.default_rng(0).integers(2**62, size=joints.shape[1])
+    cells = [
+        np.floor(scaled + shift).clip(-(2**62), 2**62).astype(np.int64) @ mixer for shift in shifts
+    ]
+    poses, distinct = _merged(cells), len(np.unique(cells[0]))
+    if poses.max() + 1 < min(10, distinct / 100):
         # A continuous motion links every cell to the next. Cut it into blocks.
-        pose_of_cell = np.arange(len(cells)) * 50 // len(cells)
-    return pose_of_cell[cell_of_row.ravel()]
+        poses = np.argsort(np.lexsort(joints.T[::-1])) * 50 // len(joints)
+    return poses
 
 
-def _neighbours(cells: Array) -> Array:
-    """(n, 2): the pairs of (N, J) grid cells that touch."""
-    return cKDTree(cells).query_pairs(1.5, p=np.inf, output_type="ndarray")
-
-
-def _components(pairs: Array, count: int) -> Array:
-    """(count,) labels from 0 up, equal for what (n, 2) pairs link."""
-    links = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+def _merged(labellings: Sequence[Array]) -> Array:
+    """(N,) labels from 0 up, equal for rows that a chain of equal labels in any labelling links."""
+    classes = [np.unique(labels, return_inverse=True)[1] for labels in labellings]
+    parents = np.arange(classes[0].max() + 1)
+    while True:
+        before = parents.copy()
+        for each in classes[1:]:
+            roots, least = parents[classes[0]], np.full(each.max() + 1, len(parents))
+            np.minimum.at(least, each, roots)
+            np.minimum.at(parents, roots, least[each])
+            parents = parents[parents]
+        if (parents == before).all():
+            return np.unique(parents[classes[0]], return_inverse=True)[1]

@@ -99,7 +99,7 @@ def _without_artefacts(root: Array, robot_columns: int) -> Array:
 
 
 def _rank(strengths: Array, fit: Fit) -> int:
-    rank = int(np.sum(strengths > _ROUNDING * np.linalg.norm(fit.information_root, 2)))
+    rank = int(np.sum(strengths > _ROUNDING * np.linalg.norm(fit.information_root, axis=0).max()))
     if fit.model.cell.sees_world or rank < 2:
         return rank
     gaps = strengths[: rank - 1] / strengths[1:rank]
@@ -112,7 +112,7 @@ def _workspace_slopes(fit: Fit, samples: Samples) -> Array:
     """(rows, P): scaled so that its product with a change of the values has the RMS effect."""
     model = fit.model
     poses, slopes = model.cell.robot.linearise(
-        model.robot_values, model.workspace(60, near=samples)
+        model.robot_values, model.workspace(40, near=samples)
     )
     if not model.cell.sees_world:
         slopes = without_rigid_motion(poses[:, :3, 3], slopes[:, :3])

@@ -44,6 +44,9 @@ def _lacks(model: Model, samples: Samples) -> Iterator[str]:
         model.cell.robot.has_backlash
         and (one_way := np.ptp(samples.directions(), axis=0) == 0).any()
     ):
-        yield f"These joints are not approached from both sides: {listing(names[one_way])}. Mix the directions."
+        yield (
+            f"These joints are not approached from both sides: {listing(names[one_way])}. Mix "
+            "the directions."
+        )
     if Problem(model.cell, samples).lacks_length:
         yield "Nothing measures the robot's size: add a known distance."

@@ -66,7 +66,10 @@ def judge(
             f"{shown(here, 'm')}. {missing_motion(fit.model, samples)}"
         )
         if identifiability.gaps:
-            finding = f"The samples miss {len(identifiability.gaps)} way(s) in which the robot can be wrong. {finding}"
+            finding = (
+                f"The samples miss {len(identifiability.gaps)} way(s) in which the robot can be "
+                f"wrong. {finding}"
+            )
         if is_degenerate:
             refusals.append(f"The samples are degenerate. {finding}")
         else:
@@ -88,7 +91,9 @@ def _failed_checks(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iter
     if not fit.converged:
         yield "The fit did not converge. Check the units, the joints' signs and the cell file."
     if len({outlier.row for outlier in fit.outliers}) > _MOSTLY_OUTLIERS * len(samples):
-        yield "Nearly half of the samples disagree with the rest. Check whether something was moved."
+        yield (
+            "Nearly half of the samples disagree with the rest. Check whether something was moved."
+        )
     if held_out is None or fit.equations <= fit.rank:
         yield "There are too few samples to check the fit on. Capture more, at varied poses."
         return

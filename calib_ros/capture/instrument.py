@@ -109,6 +109,7 @@ class Instrument:
             limit = getattr(self._settings, f"{quantity}_tolerance")
             if size > limit:
                 raise CaptureError(
-                    f"The {quantity} on {self.track.traffic.topic} scatters by {shown(size, unit)}. "
+                    f"The {quantity} on {self.track.traffic.topic} scatters by "
+                    f"{shown(size, unit)}. "
                     f"Let the tool rest, or raise `{quantity}_tolerance` ({shown(limit, unit)})."
                 )

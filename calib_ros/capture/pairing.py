@@ -174,7 +174,8 @@ class Pairing:
         frames = {self.instruments[source].frame for source in sources} - {""}
         if len(frames) > 1:
             raise CaptureError(
-                f"The tool and the reference are in different frames: {' and '.join(sorted(frames))}."
+                "The tool and the reference are in different frames: "
+                f"{' and '.join(sorted(frames))}."
             )
         return Samples(
             names,

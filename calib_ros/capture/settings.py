@@ -63,7 +63,7 @@ class CaptureSettings:
 
 
 def capture_settings(cell: Cell, overrides: CaptureSettings | None = None) -> CaptureSettings:
-    """The cell file's `capture` section, under those of `overrides` that are not at their default."""
+    """The cell file's `capture` section, under those `overrides` that are not at their default."""
     section = Section(cell.document, "").section("capture")
     known = fields(CaptureSettings)
     section.allow(*(each.name for each in known))

@@ -9,9 +9,11 @@ from importlib import import_module
 from calib_ros.cli import exit_codes
 from calib_ros.cli.arguments import parser
 from calib_ros.errors import CalibError
+from calib_ros.threads import use_one_thread
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    use_one_thread()
     options = parser().parse_args(arguments)
     notes = logging.StreamHandler(sys.stderr)
     notes.setFormatter(logging.Formatter("calib-ros: %(message)s"))

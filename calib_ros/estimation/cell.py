@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,11 @@ class Cell:
 
     def parameters(self, artefacts: Iterable[Parameter] = ()) -> tuple[Parameter, ...]:
         """The robot's parameters, then these artefacts', with the cell's priors and bounds."""
-        return tuple(self._settled(p) for p in (*self.robot.parameters, *artefacts))
+        return (*self._robot_parameters, *map(self._settled, artefacts))
+
+    @cached_property
+    def _robot_parameters(self) -> tuple[Parameter, ...]:
+        return tuple(map(self._settled, self.robot.parameters))
 
     def rows_by_measurement(self, samples: Samples) -> list[tuple[Measurement, Array]]:
         """Each measurement that has samples, with its rows."""

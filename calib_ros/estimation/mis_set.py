@@ -1,4 +1,4 @@
-"""Samples in the wrong units or order: tried, recognised, and named with the setting that mends it."""
+"""Samples in the wrong units or order: recognised, and named with the setting that mends it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, median
 from calib_ros.errors import CalibError, SampleError, UnreachableError
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import start_frames, with_artefacts
@@ -56,8 +56,7 @@ def _misfit(problem: Problem, robot_values: Array) -> float:
     )
     residuals = problem.residuals(with_artefacts(problem, robot_values))
     return max(
-        float(np.median(np.linalg.norm(each, axis=1)))
-        / (motion + 1e-9 if channel.unit == "m" else 1.0)
+        median(np.linalg.norm(each, axis=1)) / (motion + 1e-9 if channel.unit == "m" else 1.0)
         for channel, each in zip(problem.channels, residuals, strict=True)
     )
 
@@ -72,7 +71,8 @@ def _joint_readings(problem: Problem, samples: Samples) -> Iterator[tuple[str, A
     for unit, factors in options.items():
         words = unit.replace("deg", "degrees").replace(" ", " and ").replace("mm", "millimetres")
         complaint = (
-            f"The joint values seem to be in {words}. For a table, set `table.units.joints: {unit}` "
+            f"The joint values seem to be in {words}. For a table, set "
+            f"`table.units.joints: {unit}` "
             f"in the cell file; for streams, `joint_units: {unit}`."
         )
         yield complaint, samples.joints * factors
@@ -94,7 +94,8 @@ def _measured_readings(samples: Samples) -> Iterator[tuple[str, Samples]]:
         if lengths:
             complaint = (
                 f"The measured lengths seem to be in {words}. For a table, set "
-                f"`table.units.length: {unit}` in the cell file; for streams, `length_scale: {size}`."
+                f"`table.units.length: {unit}` in the cell file; for streams, "
+                f"`length_scale: {size}`."
             )
             yield complaint, samples.with_columns({n: size * samples.columns[n] for n in lengths})
     if all(name in samples.columns for name in QUATERNION_COLUMNS):

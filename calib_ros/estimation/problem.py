@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,12 +105,17 @@ class Problem:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
         the Jacobian (M, size, P)."""
         for chunk in self._chunks:
-            poses, d_robot = self._linearised(chunk.source, values, chunk.samples)
+            poses, jacobian_of = self._differentiated(chunk.source, values, chunk.samples)
             residuals = chunk.compare(poses, values)
-            count, size, pose_components = residuals.d_poses.shape
-            jacobian = np.zeros((count, size, len(values)))
-            d_robot = d_robot.reshape(count, pose_components, self.robot_part.stop)
-            np.matmul(residuals.d_poses, d_robot, out=jacobian[..., self.robot_part])
+            count, size, _ = residuals.d_poses.shape
+            if (arity := chunk.source.rows.shape[1]) == 1:
+                jacobian = jacobian_of(residuals.d_poses)
+            else:
+                each = residuals.d_poses.reshape(count, size, arity, 6).swapaxes(1, 2)
+                jacobian = jacobian_of(each.reshape(count * arity, size, 6))
+                jacobian = jacobian.reshape(count, arity, size, self.robot_part.stop).sum(axis=1)
+            if extra := len(values) - self.robot_part.stop:
+                jacobian = np.concatenate([jacobian, np.zeros((count, size, extra))], axis=2)
             if residuals.d_artefacts is not None:
                 columns = chunk.artefact_columns[:, None, :]
                 np.put_along_axis(jacobian, columns, residuals.d_artefacts, axis=2)
@@ -126,9 +131,9 @@ class Problem:
         grams = np.zeros((len(self.channels), size, size))
         slopes, squares = np.zeros((len(self.channels), size)), np.zeros(len(self.channels))
         for channel, part, residuals, jacobian in self.jacobians(values):
-            roots = np.sqrt(weights[channel][part])[:, None]
-            weighted = (jacobian * roots[..., None]).reshape(-1, size)
-            errors = (residuals * roots).ravel()
+            if (roots := np.sqrt(weights[channel][part])[:, None]).min() < 1:
+                jacobian, residuals = jacobian * roots[..., None], residuals * roots
+            weighted, errors = jacobian.reshape(-1, size), residuals.ravel()
             grams[channel] += weighted.T @ weighted
             slopes[channel] += errors @ weighted
             squares[channel] += errors @ errors
@@ -145,16 +150,17 @@ class Problem:
     def observed(self, observations: Observations, values: Array, samples: Samples) -> Array:
         """What the observations compare at these samples: tool poses, or passive joints."""
         if observations.inner_joints:
-            return self._linearised(observations, values, samples)[0]
+            return self._differentiated(observations, values, samples)[0]
         return self.cell.robot.tool_poses(values[self.robot_part], samples)
 
-    def _linearised(
+    def _differentiated(
         self, observations: Observations, values: Array, samples: Samples
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """As `Robot.differentiate`, for what the observations compare."""
         if not (chosen := list(observations.inner_joints)):
-            return self.cell.robot.linearise(values[self.robot_part], samples)
+            return self.cell.robot.differentiate(values[self.robot_part], samples)
         inner, jacobian = self.cell.robot.inner_joints(values[self.robot_part], samples)
-        return inner[:, chosen], jacobian[:, chosen]
+        return inner[:, chosen], lambda d_inner: d_inner @ jacobian[:, chosen]
 
     def _add(self, observations: Observations) -> None:
         columns = np.empty((len(observations), 0), dtype=int)

@@ -9,17 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, median
 
-_CLEAN_BEYOND_CUTOFF = 1e-4  # the share of Gaussian residuals that lose any weight
+_CUTOFF = 3.72  # as a normal deviate: one Gaussian residual in 10,000 loses any weight
 OUTLIER_WEIGHT = 0.5  # an observation with less is reported
 
 
 def scatter(residuals: Sequence[Array]) -> Array:
     """(channels,): one sigma of a component, from the median, which outliers do not move."""
-    return np.sqrt([np.median(_squares(r)) / chdtri(r.shape[1], 0.5) for r in residuals])
+    return np.sqrt([median(_squares(r)) / _chi_square(r.shape[1], 0.0) for r in residuals])
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Loss:
     def suited_to(cls, residuals: Sequence[Array], noise: Array) -> Loss:
         # Far from the solution, or with the noise understated, most residuals exceed the noise.
         sigmas = np.maximum(noise, scatter(residuals))
-        return cls(sigmas**2 * chdtri([r.shape[1] for r in residuals], _CLEAN_BEYOND_CUTOFF))
+        return cls(sigmas**2 * [_chi_square(r.shape[1], _CUTOFF) for r in residuals])
 
     def weights(self, residuals: Sequence[Array]) -> list[Array]:
         """For each channel, (M,) from 0 to 1."""
@@ -52,6 +51,12 @@ class Loss:
             beyond = cutoff * (1 - cutoff / np.maximum(squares, cutoff))
             total += np.sum(np.minimum(squares, cutoff) + beyond) / level**2
         return total
+
+
+def _chi_square(size: int, deviate: float) -> float:
+    """The quantile that matches a normal deviate, by Wilson and Hilferty's approximation."""
+    variance = 2 / (9 * size)
+    return size * (1 - variance + deviate * variance**0.5) ** 3
 
 
 def _squares(residuals: Array) -> Array:

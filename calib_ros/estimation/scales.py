@@ -22,7 +22,7 @@ _LEAST_NOISE = 1e-9
 # Sigmas of the natural logarithm of a scale about its typical value.
 _NOISE_LOG_SIGMA = 3.0
 _TOLERANCE_LOG_SIGMA = 2.0
-_SETTLED = 2e-3
+_SETTLED = 5e-3
 _MOST_ROUNDS = 30
 
 
@@ -68,7 +68,7 @@ class Scales:
         found = self._settled(linearisation, least_noise)
         is_as_drawn = self.families and not (self.members @ np.abs(linearisation.deviations)).any()
         if is_as_drawn and (found[0].noise > 0.3 * present).any():
-            # The residuals pass for noise, but a robot far from its drawing may explain them better.
+            # The residuals pass for noise, but large errors of the robot may explain them better.
             noise = np.maximum(self.stated_noise, np.maximum(0.01 * present, least_noise))
             other = replace(self, noise=noise, factors=30 * self.factors)._settled(
                 linearisation, least_noise

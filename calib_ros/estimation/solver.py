@@ -17,6 +17,9 @@ from calib_ros.parameters import nominal_values
 _CONVERGED = 1e-4
 # Where no step lowers the cost, the values still count as a minimum if the promise was this small.
 _STALLED = 0.1
+# A step that is far smaller than the last and gains what it promised, to within this, leaves
+# nothing for another. That saves the linearisation which would only confirm it.
+_AS_PROMISED = 3e-3
 _MOST_ITERATIONS = 100
 _MOST_DAMPINGS = 12
 
@@ -54,7 +57,7 @@ class Solver:
         self._nominal = np.where(is_open, start[self._problem.free], nominal_values(self._free))
         point = self._moved(start, np.zeros(len(self._free)))
         scales = Scales.initial(self._problem.channels, self._free, scatter(point.residuals))
-        converged, history = False, []
+        converged, history, last_gain = False, [], 0.0
         for _ in range(_MOST_ITERATIONS):
             history.append(_rms(point))
             loss = Loss.plain(len(scales.noise))
@@ -72,7 +75,16 @@ class Solver:
             if better is None:
                 converged = posterior.gain < _STALLED
                 break
-            point = better
+            surprise = (
+                self._cost(point, loss, scales) - self._cost(better, loss, scales) - posterior.gain
+            )
+            is_quadratic = (
+                abs(surprise) < _AS_PROMISED and posterior.gain**2 < _AS_PROMISED * last_gain
+            )
+            point, last_gain = better, posterior.gain
+            if is_quadratic and all(each.min() == 1 for each in loss.weights(point.residuals)):
+                converged = True
+                break
         return Solution(
             values=point.values,
             residuals=point.residuals,

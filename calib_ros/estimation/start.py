@@ -24,7 +24,12 @@ def require_solvable(problem: Problem) -> None:
         )
     # Priors can stand in for missing data on the geometry, but not on these.
     unknowns = sum(p.free and p.is_wide and p.role is not Role.GEOMETRY for p in problem.parameters)
-    poses = len({row.tobytes() for row in problem.samples.joints})
+    distinct: set[bytes] = set()
+    for joints in problem.samples.joints:
+        distinct.add(joints.tobytes())
+        if len(distinct) > 2 * unknowns:
+            break
+    poses = len(distinct)
     per_pose = problem.equations / len(problem.samples)
     if poses * per_pose <= unknowns:
         what = "the base and the tool" if problem.cell.sees_world else "the tool and the artefacts"

@@ -139,7 +139,8 @@ def _takers(
         own = [key for key in held if _absolute(key[0]) == route.topic and key[1] in types]
         if route.required and not own:
             raise SampleError(
-                f"{path} has no topic {route.topic} of the type {' or '.join(t.split('/')[-1] for t in types)}. It has: "
+                f"{path} has no topic {route.topic} of the type "
+                f"{' or '.join(t.split('/')[-1] for t in types)}. It has: "
                 f"{listing((f'{t} ({kind})' for t, kind in sorted(held)), most=50)}. Name the "
                 "topics under `capture` in the cell file."
             )

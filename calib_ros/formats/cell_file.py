@@ -104,7 +104,8 @@ def _robot(settings: Section) -> Robot:
     if unloaded and "compliance" in names:
         raise section.error(
             "joint_terms",
-            "has compliance, but no joint bears a load. Give the URDF's links masses, or add a `payload`.",
+            "has compliance, but no joint bears a load. Give the URDF's links masses, or add "
+            "a `payload`.",
         )
     terms = [term for term in terms if term not in unloaded]
     base, tool = _frame(settings.section("base")), _frame(settings.section("tool"))

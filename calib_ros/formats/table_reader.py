@@ -153,7 +153,8 @@ class TableReader:
         """(N, 3, 3); NaN where a row has none."""
         if (layout := layout or self._usual_rotation(prefix)) is None:
             raise self.grid.error(
-                f"there is no column '{self._heading(prefix, 'qx')}'. For another form of rotation, "
+                f"there is no column '{self._heading(prefix, 'qx')}'. For another form "
+                "of rotation, "
                 f"name it in `table.{prefix.replace('.', '_')}rotation` in the cell file, such as "
                 "{form: intrinsic XYZ, columns: [rx, ry, rz]}."
             )
@@ -188,7 +189,8 @@ class TableReader:
         values = np.column_stack([self._scaled(index, unit, stated) for index in indices])
         if unit and stated is None and (np.abs(values) > 7).any():
             raise self.grid.error(
-                f"{listing(headings)} exceed a turn. If they are in degrees, set `table.units.angle: deg`."
+                f"{listing(headings)} exceed a turn. If they are in degrees, set "
+                "`table.units.angle: deg`."
             )
         return values
 

@@ -7,17 +7,17 @@ tilts are no special cases.
 """
 
 from functools import lru_cache
+from itertools import permutations, product
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, median
 from calib_ros.geometry import rotations, transforms
 
 _GENERATORS = rotations.skew(np.eye(3))
 _DESCENT_STEPS = 12
 _TRIMMING_ROUNDS = 6
-_TRIM_AT_MEDIANS = 3.0
+_TRIM_AT_MEDIANS = 4.0
 # Tilts below about this many radians say nothing of the tool offset, which then stays nominal.
 _LEAST_USEFUL_TILT = 3e-3
 
@@ -38,7 +38,7 @@ def find_base_and_tool(
         plausible = _is_plausible(poses[:, :3, 3] - positions)
         if orientations is not None:
             plausible &= _is_plausible((poses[:, :3, :3] - orientations).reshape(-1, 9))
-        if (plausible == kept).all() or plausible.sum() < 5:
+        if np.mean(plausible != kept) < 0.01 or plausible.sum() < 5:
             break
         kept = plausible
     return base, tool
@@ -53,7 +53,7 @@ def base_from_known_poses(base_from_tool: Array, world_from_tool: Array) -> Arra
 
 def _is_plausible(errors: Array) -> Array:
     sizes = np.linalg.norm(errors, axis=1)
-    return sizes <= _TRIM_AT_MEDIANS * np.median(sizes) + 1e-9
+    return sizes <= _TRIM_AT_MEDIANS * median(sizes) + 1e-9
 
 
 def _solve(
@@ -100,15 +100,17 @@ def _best_rotation(form: Array) -> Array:
     candidates = _starts()
     square, linear = form[:9, :9], form[:9, 9]
     damping = (1e-9 * np.trace(square) + 1e-30) * np.eye(3)
-    for _ in range(_DESCENT_STEPS):
+    for step in range(_DESCENT_STEPS):
         tangents = (_GENERATORS @ candidates[:, None]).reshape(-1, 3, 9)
         slopes = tangents @ (candidates.reshape(-1, 9) @ square + linear)[..., None]
         curvatures = tangents @ square @ rotations.transposed(tangents) + damping
         steps = -np.linalg.solve(curvatures, slopes)[..., 0]
         steps /= np.maximum(1.0, np.linalg.norm(steps, axis=1, keepdims=True))
         candidates = rotations.from_rotation_vector(steps) @ candidates
-    entries = candidates.reshape(-1, 9)
-    costs = np.einsum("ni,ni->n", entries @ square + 2 * linear, entries)
+        entries = candidates.reshape(-1, 9)
+        costs = np.einsum("ni,ni->n", entries @ square + 2 * linear, entries)
+        if step >= 2 and np.abs(steps[np.argmin(costs)]).max() < 1e-4:
+            break
     # Where the samples leave a choice, rounding must not make it.
     tied = costs <= costs.min() + 1e-12 * np.trace(form)
     return candidates[np.argmax(tied)]
@@ -117,5 +119,12 @@ def _best_rotation(form: Array) -> Array:
 @lru_cache(maxsize=1)
 def _starts() -> Array:
     """The icosahedron's 60 rotations, least turned first. No rotation is 45 degrees from all."""
-    group = Rotation.create_group("I")
-    return group.as_matrix()[np.argsort(group.magnitude().round(6), kind="stable")]
+    golden = (1 + 5**0.5) / 2
+    even = [order for order in permutations(range(4)) if np.linalg.det(np.eye(4)[list(order)]) > 0]
+    kinds = np.array([[0, 0, 0, 2], [1, 1, 1, 1], [0, 1, golden, golden - 1]])
+    signed = kinds[:, even].reshape(-1, 1, 4) * np.array(list(product((1, -1), repeat=4)))
+    matrices = rotations.from_quaternion(signed.reshape(-1, 4))
+    matrices = matrices[
+        np.unique((1e6 * matrices).round().astype(int), axis=0, return_index=True)[1]
+    ]
+    return matrices[np.argsort(-np.einsum("nii->n", matrices).round(6), kind="stable")]

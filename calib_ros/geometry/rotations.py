@@ -1,18 +1,20 @@
-"""Rotations as (..., 3, 3) matrices. Any leading dimensions work; angles are in radians."""
+"""Rotations as (..., 3, 3) matrices. Any leading dimensions work; angles are in radians.
+
+SciPy has most of these, but importing it takes longer than a whole calibration.
+"""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from calib_ros.arrays import Array
+
+_IDENTITY = np.eye(3)
+# Row i is the cross product's matrix of axis i, flattened.
+_CROSS = np.cross(_IDENTITY[:, None], _IDENTITY).transpose(0, 2, 1).reshape(3, 9)
 
 
 def skew(vectors: Array) -> Array:
     """(..., 3) to (..., 3, 3), so that `skew(a) @ b` is the cross product."""
-    matrices = np.zeros((*vectors.shape, 3))
-    for first, second, third in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        matrices[..., third, second] = vectors[..., first]
-        matrices[..., second, third] = -vectors[..., first]
-    return matrices
+    return (vectors.reshape(-1, 3) @ _CROSS).reshape(*vectors.shape, 3)
 
 
 def transposed(matrices: Array) -> Array:
@@ -22,19 +24,21 @@ def transposed(matrices: Array) -> Array:
 def from_rotation_vector(vectors: Array) -> Array:
     """(..., 3) to (..., 3, 3)."""
     angles, cross = _angles(vectors), skew(vectors)
-    return np.eye(3) + _sinc(angles) * cross + 0.5 * _sinc(angles / 2) ** 2 * (cross @ cross)
+    return _IDENTITY + _sinc(angles) * cross + 0.5 * _sinc(angles / 2) ** 2 * (cross @ cross)
 
 
 def to_rotation_vector(matrices: Array) -> Array:
     """(..., 3, 3) to (..., 3), of length at most pi."""
     flat = matrices.reshape(-1, 3, 3)
-    sine_axis = 0.5 * (flat[:, (2, 0, 1), (1, 2, 0)] - flat[:, (1, 2, 0), (2, 0, 1)])
+    sine_axis = 0.5 * flat.reshape(-1, 9) @ _CROSS.T
     cosine = 0.5 * (np.einsum("nii->n", flat) - 1)
     vectors = sine_axis / _sinc(np.arctan2(np.linalg.norm(sine_axis, axis=1), cosine))[:, None]
-    # The short formula is much faster than SciPy's, but loses the axis towards a half turn.
+    # That formula loses the axis towards a half turn.
     large = cosine < 0
     if large.any():
-        vectors[large] = Rotation.from_matrix(flat[large]).as_rotvec()
+        axes, cosines = np.split(to_quaternion(flat[large]), [3], axis=1)
+        sines = np.linalg.norm(axes, axis=1, keepdims=True)
+        vectors[large] = 2 * np.arctan2(sines, cosines) * axes / sines
     return vectors.reshape(matrices.shape[:-1])
 
 
@@ -43,27 +47,35 @@ def left_jacobian(vectors: Array) -> Array:
     angles, cross = _angles(vectors), skew(vectors)
     safe = np.maximum(angles, 1e-4)
     cubic = (safe - np.sin(safe)) / safe**3
-    return np.eye(3) + 0.5 * _sinc(angles / 2) ** 2 * cross + cubic * (cross @ cross)
+    return _IDENTITY + 0.5 * _sinc(angles / 2) ** 2 * cross + cubic * (cross @ cross)
 
 
 def inverse_left_jacobian(vectors: Array) -> Array:
     """(..., 3, 3): the change of a rotation vector per angular velocity in the fixed frame."""
     safe, cross = np.maximum(_angles(vectors), 1e-4), skew(vectors)
     square = (1 - 0.5 * safe / np.tan(safe / 2)) / safe**2
-    return np.eye(3) - 0.5 * cross + square * (cross @ cross)
+    return _IDENTITY - 0.5 * cross + square * (cross @ cross)
 
 
 def from_quaternion(quaternions: Array) -> Array:
     """(..., 4) as x, y, z, w, of any length but zero, to (..., 3, 3)."""
-    matrices = Rotation.from_quat(quaternions.reshape(-1, 4)).as_matrix()
-    return matrices.reshape(*quaternions.shape[:-1], 3, 3)
+    units = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)
+    cross = skew(units[..., :3])
+    return _IDENTITY + 2 * (units[..., 3, None, None] * cross + cross @ cross)
 
 
 def to_quaternion(matrices: Array) -> Array:
     """(..., 3, 3) to (..., 4) as x, y, z, w, with w not negative."""
-    quaternions = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat()
-    quaternions = np.where(quaternions[:, 3:] < 0, -quaternions, quaternions)
-    return quaternions.reshape(*matrices.shape[:-2], 4)
+    flat = matrices.reshape(-1, 3, 3)
+    trace = np.einsum("nii->n", flat)
+    # Four times the quaternion's outer product. Its longest row has the most digits.
+    outer = np.empty((len(flat), 4, 4))
+    outer[:, :3, :3] = flat + transposed(flat) + (1 - trace)[:, None, None] * _IDENTITY
+    outer[:, :3, 3] = outer[:, 3, :3] = flat.reshape(-1, 9) @ _CROSS.T
+    outer[:, 3, 3] = 1 + trace
+    rows = outer[np.arange(len(flat)), np.einsum("nii->ni", outer).argmax(axis=1)]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) * np.where(rows[:, 3:] < 0, -1, 1)
+    return rows.reshape(*matrices.shape[:-2], 4)
 
 
 def from_rpy(rpy: Array) -> Array:
@@ -102,8 +114,9 @@ def nearest_rotation(matrices: Array) -> Array:
 
 
 def _angles(vectors: Array) -> Array:
-    return np.linalg.norm(vectors, axis=-1)[..., None, None]
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None, None]
 
 
 def _sinc(angles: Array) -> Array:
-    return np.sinc(angles / np.pi)
+    angles = np.maximum(angles, 1e-100)
+    return np.sin(angles) / angles

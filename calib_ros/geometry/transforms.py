@@ -11,7 +11,7 @@ from calib_ros.geometry import rotations
 
 def from_parts(rotation: Array, translation: Array) -> Array:
     """(..., 3, 3) and (..., 3) to (..., 4, 4)."""
-    batch = np.broadcast_shapes(rotation.shape[:-2], translation.shape[:-1])
+    batch = np.broadcast(rotation[..., 0, 0], translation[..., 0]).shape
     transforms = np.zeros((*batch, 4, 4))
     transforms[..., :3, :3] = rotation
     transforms[..., :3, 3] = translation
@@ -102,12 +102,18 @@ def swings(poses: Array) -> Array:
 
 
 def carried(a_from_b: Array, twists: Array) -> Array:
-    """`adjoint(a_from_b) @ twists`, for (K, N, 4, 4) transforms and (K, 6, c) twists: (K, N, 6, c)."""
-    count, columns = a_from_b.shape[:2], twists.shape[-1]
-    rotation = a_from_b[..., :3, :3].reshape(count[0], -1, 3)
-    linear, angular = (
-        (rotation @ part).reshape(*count, 3, columns) for part in (twists[:, :3], twists[:, 3:])
-    )
-    return np.concatenate(
-        [linear + rotations.skew(a_from_b[..., :3, 3]) @ angular, angular], axis=-2
+    """`adjoint(a_from_b) @ twists` for (K, N, 4, 4) and (K, 6, c), side by side: (N, 6, K c).
+
+    The samples lie along the last axis in memory, where NumPy's arithmetic is fastest.
+    """
+    kinds, count = a_from_b.shape[:2]
+    tops = np.ascontiguousarray(a_from_b[..., :3, :].transpose(2, 0, 3, 1))  # (3, K, 4, N)
+    found = np.empty((6, kinds, twists.shape[-1], count))
+    np.matmul(rotations.transposed(twists[:, :3]), tops[:, :, :3], out=found[:3])
+    np.matmul(rotations.transposed(twists[:, 3:]), tops[:, :, :3], out=found[3:])
+    origin, turn = tops[:, :, 3:], found[3:]
+    for first, second, third in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        found[first] += origin[second] * turn[third] - origin[third] * turn[second]
+    return np.ascontiguousarray(
+        found.reshape(6, kinds * twists.shape[-1], count).transpose(2, 0, 1)
     )

@@ -137,7 +137,7 @@ class Measurement(ABC):
         return None
 
     def tool_offset(self, samples: Samples, rows: Array, world_from_tool: Array) -> Array | None:
-        """(3,): a first correction of the tool's position, in its own axes, if the rows give one."""
+        """(3,): a first correction of the tool's position in its own axes, if there is one."""
         return None
 
     def warnings(self, samples: Samples, rows: Array) -> list[str]:

@@ -42,7 +42,8 @@ class Sensors(Measurement):
             if name not in inner.names:
                 raise self._settings.error(
                     "joints",
-                    f"names '{name}', which is no passive joint of a loop. {suggest(name, inner.names)}",
+                    f"names '{name}', which is no passive joint of a loop. "
+                    f"{suggest(name, inner.names)}",
                 )
         self._places = {name: inner.names.index(name) for name in names}
         self._units = {name: inner.units[place] for name, place in self._places.items()}

@@ -53,7 +53,8 @@ class ClosedChain(Mechanism):
             if name not in links.variables:
                 raise settings.error(
                     "joints",
-                    f"names '{name}', which moves neither the tip nor a loop. {suggest(name, links.variables)}",
+                    f"names '{name}', which moves neither the tip nor a loop. "
+                    f"{suggest(name, links.variables)}",
                 )
         if not names:
             raise settings.error("joints", "is empty. Name the sensed joints.")

@@ -11,6 +11,7 @@ from calib_ros.errors import CellError, listing
 from calib_ros.geometry.linear import independent_columns
 from calib_ros.mechanisms.link_tree import Frames, LinkTree
 from calib_ros.mechanisms.loops import Loop
+from calib_ros.memo import remembers_last
 from calib_ros.parameters import nominal_values
 
 # Each is (the longest step in radians or sizes, the most steps); the second retries.
@@ -35,7 +36,7 @@ class Closure:
         self._drives = [first[0] - second[0] for first, second in pairs]
         self._corrections = [first[1] - second[1] for first, second in pairs]
         values = nominal_values(links.parameters)
-        spots = np.array(links.frames(values, guess[None]).moved)[:, 0, :3, 3]
+        spots = links.frames(values, guess[None])[1:, 0, :3, 3]
         self.size = float(np.linalg.norm(np.ptp(spots, axis=0))) or 1.0
         self._units = np.where(links.joints(links.variables).slides, self.size, 1.0)
         passive = [index for index in range(len(guess)) if index not in self.driven]
@@ -53,14 +54,17 @@ class Closure:
         self._require_determined(tip_motion @ directions[rank:].T, directions[rank:], passive)
         if np.abs(basis[:, rank:].T @ slopes[:, self.driven]).max(initial=0.0) > 10 * _DEPENDENT:
             raise CellError(
-                "The loops do not let the `joints` move one by one: there are more than the mechanism "
-                "has freedoms, or `home` is singular. List extra encoders in a `sensors` measurement."
+                "The loops do not let the `joints` move one by one: there are more than "
+                "the mechanism "
+                "has freedoms, or `home` is singular. List extra encoders in a `sensors` "
+                "measurement."
             )
         self._in_loops = np.abs(np.array(self._drives)).sum(axis=(0, 1)) > 0
         self._home_determinant = np.linalg.det(
             self._equations @ slopes[:, self.solved] / self._units[self.solved]
         )
 
+    @remembers_last
     def solve(self, values: Array, driven: Array) -> Array:
         """(N, V) variables at (N, J) driven ones; NaN where there is no assembly."""
         found = np.full((len(driven), len(self.home)), np.nan)
@@ -156,8 +160,10 @@ class Closure:
             ends = np.cumsum([3 if loop.kind == "ball" else 6 for loop in self._loops])
             worst = self._loops[int(np.searchsorted(ends, np.abs(gaps).argmax(), side="right"))]
             raise CellError(
-                f"The loop from '{worst.links[0]}' to '{worst.links[1]}' does not close near `home`. "
-                "Give `home` the joints' rough values in one assembly, and check the loop's `joint`."
+                f"The loop from '{worst.links[0]}' to '{worst.links[1]}' does not close "
+                "near `home`. "
+                "Give `home` the joints' rough values in one assembly, and check the "
+                "loop's `joint`."
             )
         return home
 
@@ -170,6 +176,7 @@ class Closure:
                 for i in np.flatnonzero(shares > 0.1 * shares.max())
             ]
             raise CellError(
-                f"The `joints` and the loops leave the tip free to move, by {listing(loose)}. Add a "
+                "The `joints` and the loops leave the tip free to move, by "
+                f"{listing(loose)}. Add a "
                 "joint or a loop, or choose a `home` that is not singular."
             )

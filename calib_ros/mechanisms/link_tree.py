@@ -1,4 +1,4 @@
-"""The part of a URDF's tree that carries some links: its frames, their Jacobians, and its weight."""
+"""The part of a URDF's tree that carries some links: its frames, Jacobians and weight."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import UrdfError
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.axis import Axis
+from calib_ros.mechanisms.axis import Axis, shares
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.placement import Placement, Placements
+from calib_ros.memo import remembers_last
 from calib_ros.parameters import nominal_values
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Mimic, Tree
@@ -30,12 +31,8 @@ class _Step:
     driver: Mimic
 
 
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """In the base, (N, 4, 4) for each step, after it has moved."""
-
-    origins: list[Array]  # before it has
-    moved: list[Array]
+# (1 + steps, N, 4, 4): the base, then each step after it has moved, in the base.
+Frames = Array
 
 
 class LinkTree:
@@ -67,48 +64,54 @@ class LinkTree:
                 self._drives[index, self.variables.index(step.driver.joint)] = (
                     step.driver.multiplier
                 )
+        axes = [step.axis or Axis(np.zeros(3), slides=True) for step in self._steps]
+        self._slides = np.array([axis.slides for axis in axes], dtype=bool)[:, None]
+        self._offsets = np.array([step.driver.offset for step in self._steps])[:, None]
+        self._powers = np.array([axis.powers for axis in axes]).reshape(-1, 3, 4, 4)
+        self._axes = np.array([axis.twist for axis in axes]).reshape(-1, 6, 1)
+        self._corrected = [
+            index for index, step in enumerate(self._steps) if step.placement is not None
+        ]
+        self._before = np.array([step.fixed_before for step in self._steps]).reshape(-1, 4, 4)
+        self._drawn = np.array([step.joint.origin for step in self._steps]).reshape(-1, 4, 4)
 
     def joints(self, names: Iterable[str]) -> Joints:
         own = [self._tree.joints[name] for name in names]
         limits = np.array([joint.limits or (-np.inf, np.inf) for joint in own]).reshape(-1, 2)
         return Joints.of([j.name for j in own], [j.type == "prismatic" for j in own], limits=limits)
 
+    @remembers_last
     def frames(self, values: Array, variables: Array) -> Frames:
         """At (N, V) values of the `variables`."""
-        corrected, travels = self._placements.transforms(values), variables @ self._drives.T
-        found, base = Frames([], []), np.broadcast_to(np.eye(4), (len(variables), 4, 4))
-        for step, travel in zip(self._steps, travels.T, strict=True):
-            origin = step.joint.origin if step.placement is None else corrected[step.placement]
-            parent = base if step.parent < 0 else found.moved[step.parent]
-            frame = transforms.times(parent, step.fixed_before @ origin)
-            found.origins.append(frame)
-            found.moved.append(
-                frame @ step.axis.motions(travel + step.driver.offset) if step.axis else frame
-            )
-        return found
+        terms = (self._step_origins(values)[:, None] @ self._powers).reshape(-1, 3, 16)
+        travels = self._drives @ variables.T + self._offsets
+        local = (shares(travels, self._slides) @ terms).reshape(*travels.shape, 4, 4)
+        frames = np.empty((1 + len(local), len(variables), 4, 4))
+        frames[0] = np.eye(4)
+        for index, step in enumerate(self._steps):
+            np.matmul(frames[1 + step.parent], local[index], out=frames[1 + index])
+        return frames
 
     def pose(self, frames: Frames, link: str) -> Array:
         step, offset = self._places[link]
-        if step < 0:
-            return np.broadcast_to(offset, frames.moved[0].shape)
-        return transforms.times(frames.moved[step], offset)
+        return transforms.times(frames[1 + step], offset)
 
     def step_twists(self, frames: Frames) -> Array:
-        """(N, 6, steps): the twist in the base of all that a step carries, per unit of its travel."""
-        local = np.array([s.axis.twist if s.axis else np.zeros(6) for s in self._steps])
-        return transforms.carried(np.array(frames.origins), local[..., None])[..., 0].transpose(
-            1, 2, 0
-        )
+        """(N, 6, steps): the twist in the base of all that a step carries, per unit of travel."""
+        return transforms.carried(frames[1:], self._axes)
 
     def parameter_twists(self, values: Array, frames: Frames) -> Array:
         """(N, 6, P), likewise."""
-        own = [
-            frame
-            for frame, step in zip(frames.origins, self._steps, strict=True)
-            if step.placement is not None
-        ]
-        twists = transforms.carried(np.array(own), self._placements.twists(values))
-        return twists.transpose(1, 2, 0, 3).reshape(len(own[0]), 6, len(values))
+        in_parents = transforms.adjoint(self._step_origins(values)[self._corrected])
+        parents = [1 + self._steps[index].parent for index in self._corrected]
+        return transforms.carried(frames[parents], in_parents @ self._placements.twists(values))
+
+    @remembers_last
+    def _step_origins(self, values: Array) -> Array:
+        """(steps, 4, 4), each in its parent step."""
+        origins = self._drawn.copy()
+        origins[self._corrected] = self._placements.transforms(values)
+        return self._before @ origins
 
     def carriers(self, link: str) -> tuple[Array, Array]:
         """What moves this link: (steps, V) travel per variable, and (P,) 1 for each parameter."""
@@ -123,7 +126,7 @@ class LinkTree:
         """(N, V): the force or torque that the links' masses put on each variable."""
         twists, loads = (
             self.step_twists(frames),
-            np.zeros((len(frames.moved[0]), len(self.variables))),
+            np.zeros((frames.shape[1], len(self.variables))),
         )
         for link, (mass, moment) in self._lumped_masses().items():
             pose = self.pose(frames, link)

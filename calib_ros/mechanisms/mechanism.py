@@ -70,6 +70,10 @@ class Mechanism(ABC):
         found = self.kinematics(values, joints)
         return found.base_from_tip, found.d_joints
 
+    def joints_for(self, values: Array, base_from_tip: Array) -> Array | None:
+        """(N, J) for (N, 4, 4) poses, where a formula gives them. Otherwise they are searched."""
+        return None
+
     def own_weight(self, joints: Array, gravity: Array) -> Array:
         """(N, J): the work of gravity on the drawn links, per unit of each joint's value."""
         return np.zeros(joints.shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.geometry import rotations, transforms
+from calib_ros.memo import remembers_last
 from calib_ros.parameters import Parameter, angle, point
 
 
@@ -39,26 +40,23 @@ class Placements:
 
     def __init__(self, placements: Sequence[Placement]) -> None:
         self._nominal = np.array([each.nominal[:3, :3] for each in placements]).reshape(-1, 3, 3)
-        self._last: tuple[bytes, Array, Array] | None = None
 
     def transforms(self, values: Array) -> Array:
         """(K, 4, 4)."""
-        return self._evaluated(values)[1]
+        return self._evaluated(values)[0]
 
     def twists(self, values: Array) -> Array:
         """(K, 6, 6): a column a parameter, at the placed frame's origin and in its axes."""
-        return self._evaluated(values)[2]
+        return self._evaluated(values)[1]
 
-    def _evaluated(self, values: Array) -> tuple[bytes, Array, Array]:
-        last, key = self._last, values.tobytes()
-        if last is None or last[0] != key:
-            shifts, turns = values.reshape(-1, 2, 3).transpose(1, 0, 2)
-            placed = transforms.from_parts(
-                self._nominal @ rotations.from_rotation_vector(turns), shifts
-            )
-            twists = np.zeros((len(placed), 6, 6))
-            twists[:, :3, :3] = rotations.transposed(placed[:, :3, :3])
-            twists[:, 3:, 3:] = rotations.transposed(rotations.left_jacobian(turns))
-            placed.flags.writeable = twists.flags.writeable = False
-            last = self._last = key, placed, twists
-        return last
+    @remembers_last
+    def _evaluated(self, values: Array) -> tuple[Array, Array]:
+        shifts, turns = values.reshape(-1, 2, 3).transpose(1, 0, 2)
+        placed = transforms.from_parts(
+            self._nominal @ rotations.from_rotation_vector(turns), shifts
+        )
+        twists = np.zeros((len(placed), 6, 6))
+        twists[:, :3, :3] = rotations.transposed(placed[:, :3, :3])
+        twists[:, 3:, 3:] = rotations.transposed(rotations.left_jacobian(turns))
+        placed.flags.writeable = twists.flags.writeable = False
+        return placed, twists

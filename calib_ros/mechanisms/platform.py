@@ -24,7 +24,7 @@ class Platform(Mechanism):
 
     @abstractmethod
     def joint_frames(self, values: Array) -> tuple[Array, Array]:
-        """(legs, 4, 4) each: the legs' lower joints in the base, and their upper ones in the tip."""
+        """(legs, 4, 4) each: the lower joints in the base, and the upper ones in the tip."""
 
     def read_own_urdf(self, settings: Section) -> None:
         """Call this last in `__init__`."""
@@ -107,11 +107,13 @@ class Platform(Mechanism):
         else:
             raise self._mapping.error(
                 part,
-                f"must name a joint whose origin sets that point in '{link}'. '{joint.name}' does not.",
+                f"must name a joint whose origin sets that point in '{link}'. "
+                f"'{joint.name}' does not.",
             )
         if (miss := float(np.linalg.norm((centre - before)[:3, 3]))) > _SAME_POINT:
             raise self._mapping.error(
                 part,
-                f"names a joint that is {shown(miss, 'm')} from that point of the cell file. Mend one.",
+                f"names a joint that is {shown(miss, 'm')} from that point of the cell "
+                "file. Mend one.",
             )
         return origin

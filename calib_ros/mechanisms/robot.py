@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,19 +71,33 @@ class Robot:
 
     def linearise(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """`world_from_tool`, and the (N, 6, P) Jacobian of its `transforms.difference`."""
+        poses, jacobian_of = self.differentiate(values, samples)
+        return poses, jacobian_of(None)
+
+    def differentiate(
+        self, values: Array, samples: Samples
+    ) -> tuple[Array, Callable[[Array | None], Array]]:
+        """`world_from_tool`, and a function from the (N, k, 6) Jacobian of something by that pose
+        to its (N, k, P) Jacobian by the values. With few k, that saves most of the work."""
         travel, basis = self._travel(values, samples)
         kinematics = self.mechanism.kinematics(values[self.geometry], travel)
         poses, from_base = self._at_tool(values, kinematics.base_from_tip)
-        from_tool = transforms.adjoint(transforms.from_parts(poses[:, :3, :3], np.zeros(3)))
-
-        jacobian = np.empty((len(samples), 6, len(self.parameters)))
         of_base, of_tool = self._frames.twists(values[: TOOL.stop])
-        jacobian[..., BASE] = transforms.times(from_base, of_base)
-        jacobian[..., TOOL] = transforms.times(from_tool, of_tool)
-        np.matmul(from_base, kinematics.d_parameters, out=jacobian[..., self.geometry])
-        if basis.size:
-            jacobian[..., self.geometry.stop :] = from_base @ kinematics.d_joints @ basis
-        return poses, jacobian
+
+        def jacobian_of(d_poses: Array | None) -> Array:
+            d_poses = np.broadcast_to(np.eye(6), from_base.shape) if d_poses is None else d_poses
+            count, size, _ = d_poses.shape
+            by_twist = d_poses @ from_base
+            by_tool = d_poses.reshape(count, 2 * size, 3) @ poses[:, :3, :3]
+            jacobian = np.empty((count, size, len(self.parameters)))
+            jacobian[..., BASE] = transforms.times(by_twist, of_base)
+            jacobian[..., TOOL] = transforms.times(by_tool.reshape(count, size, 6), of_tool)
+            np.matmul(by_twist, kinematics.d_parameters, out=jacobian[..., self.geometry])
+            if basis.size:
+                jacobian[..., self.geometry.stop :] = by_twist @ kinematics.d_joints @ basis
+            return jacobian
+
+        return poses, jacobian_of
 
     def travel(self, values: Array, samples: Samples) -> Array:
         """(N, J): the joint values with the joint terms applied."""

@@ -13,6 +13,7 @@ from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
 from calib_ros.mechanisms.platform import URDF_KEYS, Platform
+from calib_ros.memo import remembers_last
 from calib_ros.parameters import Parameter, length, nominal_values, point
 from calib_ros.settings import Section
 
@@ -58,6 +59,10 @@ class Stewart(Platform):
         self.read_own_urdf(settings)
 
     def poses(self, values: Array, joints: Array) -> Array:
+        return self._poses(values, joints).copy()
+
+    @remembers_last
+    def _poses(self, values: Array, joints: Array) -> Array:
         wanted = _split(values)[2] + self._scale * joints
         poses = np.full((len(joints), 4, 4), np.nan)
         for longest_step, most_steps in _NEWTON_SCHEDULES:
@@ -66,13 +71,12 @@ class Stewart(Platform):
                 poses[missing] = self._assemble(values, wanted[missing], longest_step, most_steps)
         return poses
 
+    def joint_motion(self, values: Array, joints: Array) -> tuple[Array, Array]:
+        poses, _, d_lengths = self._by_lengths(values, joints)
+        return poses, d_lengths * self._scale
+
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
-        poses = self.poses(values, joints)
-        slopes = _legs(values, poses)[1]
-        reached = np.isfinite(poses[:, 0, 0])
-        d_lengths = np.full_like(slopes, np.nan)
-        d_lengths[reached] = np.linalg.inv(slopes[reached])
-        d_lengths[:, :3] += rotations.skew(poses[:, :3, 3]) @ d_lengths[:, 3:]
+        poses, slopes, d_lengths = self._by_lengths(values, joints)
         # A parameter acts only as a change of its own leg's length: (N, leg, 7).
         along = slopes[:, :, :3]
         stretch = np.concatenate(
@@ -82,7 +86,6 @@ class Stewart(Platform):
         return Kinematics(poses, d_parameters, d_lengths * self._scale)
 
     def joints_for(self, values: Array, base_from_tip: Array) -> Array:
-        """Inverse kinematics: (N, 4, 4) to (N, 6)."""
         return (_legs(values, base_from_tip)[0] - _split(values)[2]) / self._scale
 
     def random_joints(
@@ -111,15 +114,29 @@ class Stewart(Platform):
             np.eye(3), on_platform
         )
 
+    def _by_lengths(self, values: Array, joints: Array) -> tuple[Array, Array, Array]:
+        """The poses, the legs' slopes, and the tip's (N, 6, leg) twists per change of length."""
+        poses = self.poses(values, joints)
+        slopes, reached = _legs(values, poses)[1], np.isfinite(poses[:, 0, 0])
+        d_lengths = np.full_like(slopes, np.nan)
+        d_lengths[reached] = np.linalg.inv(slopes[reached])
+        d_lengths[:, :3] += rotations.skew(poses[:, :3, 3]) @ d_lengths[:, 3:]
+        return poses, slopes, d_lengths
+
     def _assemble(
         self, values: Array, wanted: Array, longest_step: float, most_steps: int
     ) -> Array:
         """(N, 6) leg lengths to (N, 4, 4); NaN where the way from home meets a singularity."""
         solved = np.full((len(wanted), 4, 4), np.nan)
         rows = np.arange(len(wanted))
-        poses = np.repeat(self._home[None], len(wanted), axis=0)
+        poses = self._home
+        # All rows share home's Jacobian, so the first step needs one solve.
+        lengths, slopes = _legs(values, self._home[None])
+        steps = (wanted - lengths) @ np.linalg.inv(slopes[0]).T
         step_units = np.repeat([self._size, 1.0], 3) * longest_step
         for _ in range(most_steps):
+            steps /= np.maximum(1.0, np.abs(steps / step_units).max(axis=1, keepdims=True))
+            poses = transforms.displaced(poses, steps)
             lengths, slopes = _legs(values, poses)
             gaps = wanted[rows] - lengths
             firm = self._firmness(slopes) > _SINGULAR
@@ -129,8 +146,7 @@ class Stewart(Platform):
             if not going.any():
                 break
             steps = np.linalg.solve(slopes[going], gaps[going, :, None])[..., 0]
-            steps /= np.maximum(1.0, np.abs(steps / step_units).max(axis=1, keepdims=True))
-            rows, poses = rows[going], transforms.displaced(poses[going], steps)
+            rows, poses = rows[going], poses[going]
         return solved
 
     def _firmness(self, slopes: Array) -> Array:
@@ -171,8 +187,9 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 def _legs(values: Array, poses: Array) -> tuple[Array, Array]:
     """Leg lengths (N, 6), and their slopes (N, leg, 6) by the platform's shift and turn."""
     base_points, platform_points, _ = _split(values)
-    arms = rotations.transposed(transforms.times(poses[:, :3, :3], platform_points.T))
-    legs = arms + poses[:, None, :3, 3] - base_points
-    lengths = np.linalg.norm(legs, axis=-1)
-    along = legs / lengths[..., None]
-    return lengths, np.concatenate([along, np.cross(arms, along)], axis=-1)
+    arms = (platform_points @ poses[:, :3, :3].transpose(1, 2, 0)).transpose(0, 2, 1)  # (3, N, leg)
+    legs = arms + poses[:, :3, 3].T[..., None] - base_points.T[:, None]
+    lengths = np.sqrt(np.einsum("inl,inl->nl", legs, legs))
+    along = legs / lengths
+    turns = arms[[1, 2, 0]] * along[[2, 0, 1]] - arms[[2, 0, 1]] * along[[1, 2, 0]]
+    return lengths, np.concatenate([along, turns]).transpose(1, 2, 0)

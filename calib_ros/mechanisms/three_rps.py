@@ -99,7 +99,7 @@ class ThreeRps(Platform):
         twists = _twists(poses, legs.balls, moves)
         return Kinematics(poses, twists, twists[..., 3:12:4])
 
-    def joints_for(self, values: Array, heights: Array, normals: Array) -> Array:
+    def joints_at_tilt(self, values: Array, heights: Array, normals: Array) -> Array:
         """Inverse kinematics: the tip's (N,) heights and (N, 3) z axes to (N, 3); NaN if none."""
 
         def errors(joints: Array, rows: Array) -> tuple[Array, Array, Array]:
@@ -125,7 +125,7 @@ class ThreeRps(Platform):
                 [np.cos(azimuth), np.sin(azimuth), 0 * tilt]
             )
             heights = generator.uniform(self._heights[0], self._heights[1], number)
-            joints = self.joints_for(nominal_values(self.parameters), heights, normals)
+            joints = self.joints_at_tilt(nominal_values(self.parameters), heights, normals)
             return joints[self.joints.allow(joints)]
 
         return keep_drawing(draw, count)

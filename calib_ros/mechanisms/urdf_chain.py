@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from calib_ros.arrays import Array
 from calib_ros.errors import UrdfError
+from calib_ros.geometry import transforms
 from calib_ros.mechanisms.link_tree import LinkTree
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, Mechanism
 from calib_ros.parameters import nominal_values
@@ -30,7 +31,8 @@ class UrdfChain(Mechanism):
         )
         if not self._links.variables:
             raise UrdfError(
-                f"No joint moves between '{self.base_link}' and '{self.tip_link}'. Choose another `tip`."
+                f"No joint moves between '{self.base_link}' and '{self.tip_link}'. Choose "
+                "another `tip`."
             )
         self.joints, self.parameters = (
             self._links.joints(self._links.variables),
@@ -43,7 +45,7 @@ class UrdfChain(Mechanism):
 
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
         frames = self._links.frames(values, joints)
-        d_joints = self._links.step_twists(frames) @ self._drives
+        d_joints = transforms.times(self._links.step_twists(frames), self._drives)
         return Kinematics(
             self._links.pose(frames, self.tip_link),
             self._links.parameter_twists(values, frames),

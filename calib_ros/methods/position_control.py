@@ -25,7 +25,7 @@ def empirical_jacobian(joints: Array, readings: Array) -> Array:
 
 
 def control_step(jacobian: Array, deviations: Array, legs: Sequence[int] | None = None) -> Array:
-    """(J,) moves that null (k,) deviations: the smallest of all legs, or those of the chosen ones."""
+    """(J,) moves that null (k,) deviations: the smallest of all legs, or of the chosen ones."""
     chosen = list(range(jacobian.shape[1]) if legs is None else legs)
     part = jacobian[:, chosen]
     if len(chosen) < len(deviations) or np.linalg.cond(part) > 1e4:

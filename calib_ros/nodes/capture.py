@@ -193,7 +193,8 @@ def _given_readings(measurement: Measurement, readings: list[float]) -> dict[str
     ]
     if len(readings) != len(names) or not np.isfinite(readings).all():
         raise SampleError(
-            f"'{measurement.name}' takes {len(names)} finite readings: {', '.join(names) or 'none'}."
+            f"'{measurement.name}' takes {len(names)} finite readings: "
+            f"{', '.join(names) or 'none'}."
         )
     return named(names, np.array([readings]))
 

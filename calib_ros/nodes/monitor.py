@@ -171,7 +171,10 @@ class MonitorNode(Node):
                 "expected (m)": drift.expected,
                 "cause": drift.cause,
             }
-            state = f"The error is {shown(drift.error, 'm')}, where {shown(drift.expected, 'm')} is expected."
+            state = (
+                f"The error is {shown(drift.error, 'm')}, where {shown(drift.expected, 'm')} "
+                "is expected."
+            )
             if drift.has_drifted:
                 return diagnostics.Status(
                     diagnostics.ERROR, f"{_CAUSES[drift.cause]} {state} Calibrate again.", values

@@ -52,7 +52,8 @@ class Mover:
             raise CaptureError(f"Nothing was moved. {fault()}")
         if streams.intake.settings.joint_units or streams.intake.settings.joint_pose_topic:
             raise CaptureError(
-                "Nothing was moved. A run needs joint states in the units that the controller takes."
+                "Nothing was moved. A run needs joint states in the units that the "
+                "controller takes."
             )
         return streams.pairing.joints.latest()
 

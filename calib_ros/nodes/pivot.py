@@ -104,7 +104,8 @@ class PivotNode(Node):
         if not rows:
             traffic = instrument.track.traffic
             raise CaptureError(
-                f"{traffic.topic} gave no pose ({traffic.last_rejection or 'silent'}). Check its name and driver."
+                f"{traffic.topic} gave no pose ({traffic.last_rejection or 'silent'}). Check its "
+                "name and driver."
             )
         return transforms.from_xyz_quaternion(np.array(list(rows.values())))
 

@@ -1,4 +1,4 @@
-"""The services that motion planners call. Each answers by the applied calibration, or not at all."""
+"""The services for motion planners. Each answers by the applied calibration, or not at all."""
 
 from __future__ import annotations
 
@@ -131,6 +131,7 @@ def _positions(trajectory: JointTrajectory) -> Array:
     for index, row in enumerate(rows):
         if len(row) != len(trajectory.joint_names):
             raise SampleError(
-                f"Point {index} has {len(row)} positions for {len(trajectory.joint_names)} joint names."
+                f"Point {index} has {len(row)} positions for {len(trajectory.joint_names)} "
+                "joint names."
             )
     return np.frombuffer(b"".join(rows))

@@ -1,4 +1,4 @@
-"""The poses that lower the predicted error of the tool's position most. Collisions are not checked."""
+"""The poses that lower the predicted error at the tool most. Collisions are not checked."""
 
 from __future__ import annotations
 
@@ -105,7 +105,8 @@ def plan_poses(
         needed = np.ceil(len(chosen) * (predicted / accuracy) ** 2)
         notes.insert(
             1,
-            f"{shown(accuracy, 'm')} would take about {needed:.0f} poses, if nothing else limits it.",
+            f"{shown(accuracy, 'm')} would take about {needed:.0f} poses, if nothing "
+            "else limits it.",
         )
     poses = candidates[np.array(chosen, dtype=int)]
     return Plan(

@@ -110,6 +110,8 @@ def _solve(
     joints, errors = seeds.joints.copy(), np.full((len(seeds), 6), np.inf)
     settled, jacobians = np.zeros(len(seeds), dtype=bool), np.zeros((len(seeds), 6, len(own.names)))
     rows = np.flatnonzero(np.isfinite(targets[:, 0, 0]))
+    if rotation_weight:
+        joints[rows] = _first_guess(model, targets[rows], seeds[rows])
     for _ in range(_MOST_STEPS):
         if not len(rows):
             break
@@ -137,6 +139,24 @@ def _solve(
         is_singular = np.isfinite(at_seeds[:, 0, 0]) & (dexterity(at_seeds, own) < _SINGULAR)
         refusals |= _marked(~settled & is_singular, SINGULAR)
     return joints, np.linalg.norm(errors.reshape(-1, 2, 3), axis=2), refusals
+
+
+def _first_guess(model: Model, targets: Array, seeds: Samples) -> Array:
+    """By the mechanism's own inverse, if it has one. The steps then only confirm the assembly."""
+    robot, values = model.cell.robot, model.robot_values
+    tips = (
+        transforms.inverse(model.world_from_base)
+        @ targets
+        @ transforms.inverse(model.tip_from_tool)
+    )
+    travel = robot.mechanism.joints_for(values[robot.geometry], tips)
+    if travel is None or not np.isfinite(travel).all():
+        return seeds.joints
+    joints = travel
+    for _ in range(3 * bool(robot.joint_terms)):
+        better = joints + travel - robot.travel(values, replace(seeds, joints=joints))
+        joints = np.where(np.isfinite(better), better, joints)
+    return joints
 
 
 def _marked(mask: Array, reason: str) -> dict[int, str]:

@@ -76,7 +76,8 @@ def stops_of(model: Model, poses: Samples, present: Array) -> list[Array]:
     tips = robot.tip_poses(model.robot_values, model.rows(between.reshape(-1, len(present))))
     if (blocked := np.isnan(tips[:, 0, 0]).reshape(len(poses), -1).any(axis=1)).any():
         raise UnreachableError(
-            f"The mechanism cannot be assembled at, or on the way to, {row_listing(np.flatnonzero(blocked))}."
+            "The mechanism cannot be assembled at, or on the way to, "
+            f"{row_listing(np.flatnonzero(blocked))}."
         )
     return [
         np.array([end] if (via == end).all() else [via, end])

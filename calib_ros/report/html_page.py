@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network. Text from users' files is escaped where it enters."""
+"""report.html: one file that needs no network. Users' text is escaped where it enters."""
 
 from __future__ import annotations
 
@@ -65,7 +65,10 @@ class _Page:
         held_out, spread = self._calibration.held_out, self._calibration.uncertainty
         cell = self._calibration.model.cell
         if held_out is not None:
-            method = f"RMS error on samples left out of the fit ({held_out.folds}-fold cross-validation)."
+            method = (
+                f"RMS error on samples left out of the fit ({held_out.folds}-fold "
+                "cross-validation)."
+            )
             text = _notes([method]) + _table(summary.held_out_rows(held_out))
             yield _section(
                 "Before and after", _row(self._figure(figures.before_and_after(held_out)), text)
@@ -96,7 +99,10 @@ class _Page:
                 [str(o.row), o.channel, shown(o.error, o.unit)]
                 for o in fit.outliers[:_MOST_OUTLIERS]
             ]
-            note = f"{len(fit.outliers)} in all, with rows counted from 0. calibration.json lists every one."
+            note = (
+                f"{len(fit.outliers)} in all, with rows counted from 0. calibration.json "
+                "lists every one."
+            )
             yield _section(
                 "Outliers", _notes([note]), _table([["row", "residual", "size"], *listed])
             )
@@ -116,7 +122,10 @@ class _Page:
                 _section("Singular values", self._figure(figures.singular_values(seen))),
             )
             lines = _list(map(summary.dependency_line, seen.dependencies))
-            details = f"<details{' open' * bool(seen.gaps)}><summary>What trades against what</summary>{lines}</details>"
+            details = (
+                f"<details{' open' * bool(seen.gaps)}><summary>What trades against "
+                f"what</summary>{lines}</details>"
+            )
             yield _section(
                 "Identifiability",
                 *(
@@ -138,7 +147,10 @@ class _Page:
                 cells = [f"{round(converted(n, parameter.unit), 4) + 0.0:.4f}" for n in numbers]
                 status = _STATUS.get(seen.status.get(parameter.name, "") if seen else "", "")
                 rows.append([parameter.name, shown_unit(parameter.unit), *cells, status])
-        note = "A parameter that trades with others has a large sigma of its own, though the tool may be known well."
+        note = (
+            "A parameter that trades with others has a large sigma of its own, though the tool "
+            "may be known well."
+        )
         return _notes([note]) + _table(rows)
 
 

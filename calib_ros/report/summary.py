@@ -150,7 +150,8 @@ def facts(calibration: Calibration) -> Iterator[str]:
         gauges = len(seen.dependencies) - len(seen.gaps)
         yield (
             f"{len(calibration.samples)} samples. Rank {seen.rank} of {seen.count} parameters, "
-            f"condition {seen.condition:.3g}. Unseen: {gauges} harmless, {len(seen.gaps)} that cost accuracy."
+            f"condition {seen.condition:.3g}. Unseen: {gauges} harmless, {len(seen.gaps)} that "
+            "cost accuracy."
         )
         for dependency in [
             *seen.gaps,
@@ -172,9 +173,15 @@ def facts(calibration: Calibration) -> Iterator[str]:
             yield f"The tracker's latency: {shown(value, 's')}, sigma {shown(sigma, 's')}."
     for gain in calibration.term_gains:
         change = f"{shown(gain.before, gain.unit)} to {shown(gain.after, gain.unit)}"
-        yield f"Adding {gain.term} takes the held-out error from {change}{'' if gain.kept else ': left out'}."
+        yield (
+            f"Adding {gain.term} takes the held-out error from "
+            f"{change}{'' if gain.kept else ': left out'}."
+        )
     if any(parameter.role is Role.JOINT_TERM for parameter in free):
-        yield "A URDF cannot hold joint terms: use `predict`, the planner services or parameters.yaml."
+        yield (
+            "A URDF cannot hold joint terms: use `predict`, the planner services or "
+            "parameters.yaml."
+        )
         yield "If you will use the URDF alone, calibrate without `joint_terms`."
 
 

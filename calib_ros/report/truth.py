@@ -37,5 +37,8 @@ def comparison_with_truth(fitted: Model, truth: Model) -> str:
         row("after: calibrated", fitted.poses(joints)),
         ["after, as the calibration itself predicts", shown(stated, "m"), ""],
     ]
-    heading = f"Error against the simulator's truth (RMS at {len(joints)} new poses{', aligned' * is_relative})"
+    heading = (
+        f"Error against the simulator's truth (RMS at {len(joints)} new "
+        f"poses{', aligned' * is_relative})"
+    )
     return "\n".join([heading, *table([row[: 2 + truth.cell.sees_orientation] for row in rows])])

@@ -1,4 +1,4 @@
-"""What goes wrong in real cells, over DDS. Faults of files and of the fit are tested beside those."""
+"""What goes wrong in real cells, over DDS. Faults of files and fits have their own tests."""
 
 import os
 import random
@@ -221,15 +221,15 @@ SOURCES = {
 def test_each_type_of_tracker_message_is_taken_and_another_is_named(bench):
     def publish(robot, header, joints, pose):
         Robot.publish(robot, header, joints, None)
-        if sender is not None:
-            sender(header, pose)
+        if (present := sender) is not None:
+            present[0].publish(present[1](header, pose))
 
     sender = None
     standing(bench, publish, tracker_topic="seen", timeout=2)
     for kind, make in SOURCES.items():
         # Fast DDS lets a process have one type on a topic at a time.
         publisher = bench.node.create_publisher(kind, "seen", 10)
-        sender = lambda *state, make=make, publisher=publisher: publisher.publish(make(*state))  # noqa: E731
+        sender = publisher, make
         bench.wait(publisher.get_subscription_count)
         assert_allclose(readings(bench.capture()), POSE[:3])
         sender = None
