@@ -2,14 +2,17 @@
 
 import one_thread  # noqa: F401  # isort: skip
 
+import json
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from command import measured
 from peer_process import ROOT, run_peer
 
-from calib_ros import SimulatedCell, cell_from_dict, fit
+from calib_ros import SimulatedCell, cell_from_dict, fit, save_samples
+from calib_ros.analysis.identifiability import identifiability
 from calib_ros.urdf.tree import Tree
 
 PEERS = ("robotkinecal", "figaroh")
@@ -45,7 +48,7 @@ def compare(count, folder):
         )
 
     cell = cell_from_dict(DOCUMENT)
-    own = median_time(lambda: fit(cell, samples), 15)
+    own = median_time(lambda: identifiability(fit(cell, samples), samples), 25)
     show("calib_ros", own, fit(cell, samples).model.poses(new_joints)[:, :3, 3], own)
     np.savez(
         folder / "arm.npz",
@@ -54,9 +57,18 @@ def compare(count, folder):
         positions=np.column_stack([samples.columns[axis] for axis in "xyz"]),
         new_joints=new_joints,
     )
+    peers = []
     for peer in PEERS:
-        result = run_peer(peer, folder / "arm.npz", URDF)
-        show(peer, result["seconds"], result["predicted"], own)
+        results = [run_peer(peer, folder / "arm.npz", URDF) for _ in range(3)]
+        peers.append(np.median([result["seconds"] for result in results]))
+        show(peer, peers[-1], results[0]["predicted"], own)
+    (folder / "cell.yaml").write_text(json.dumps(DOCUMENT))
+    save_samples(folder / "samples.csv", samples)
+    words = ("calibrate", folder / "cell.yaml", folder / "samples.csv", "--out", folder)
+    whole = np.median([measured(*words)[0] for _ in range(5)])
+    print(
+        f"{count:7} the whole command: {whole:.2f} s, {whole / min(peers):.2f} of the faster peer"
+    )
 
 
 if __name__ == "__main__":
@@ -64,3 +76,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for samples_count in (100, 1000):
             compare(samples_count, Path(scratch))
+    print(f"--help: {np.median([measured('--help')[0] for _ in range(5)]):.2f} s")

@@ -1,6 +1,7 @@
 """Each published method's cell, from the simulator through the nodes."""
 
 import re
+import shutil
 import sys
 import time
 
@@ -121,3 +122,14 @@ def test_the_pivot_service_publishes_the_tip_and_keeps_it(bench):
     [frame] = bench.wait(lambda: heard)[0].transforms
     assert (frame.header.frame_id, frame.child_frame_id) == ("calibrated_tool", "tool_tip")
     assert numbers(frame)[:3].tolist() == [found.x, found.y, found.z]
+
+
+def test_a_pivot_stored_by_version_1_is_published(bench):
+    shutil.copytree(
+        cells.FIXTURES / "version_1",
+        bench.folder / "pivot" / "pivots",
+        ignore=lambda _, names: set(names) - {"pivot.json"},
+    )
+    bench.start("pivot", "")
+    heard = bench.listen(TFMessage, "/tf_static")
+    assert numbers(bench.wait(lambda: heard)[0].transforms[0])[:3].tolist() == [0.01, -0.02, 0.2]

@@ -1,0 +1,77 @@
+"""The manual's commands and examples, run as they stand. Blocks marked `console` need a cell."""
+
+import re
+import shlex
+
+import pytest
+from cells import CELLS, ROOT
+
+from calib_ros import SimulatedCell, calibrate, cell_from_dict, load_cell
+from calib_ros.cli.arguments import parser
+from calib_ros.formats.yaml_text import parse_yaml
+
+PAGES = {str(p.relative_to(ROOT)): p for p in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.S)
+
+
+def commands(page, language="bash"):
+    lines = "".join(blocks(page, language)).splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("calib-ros ")]
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if commands(page)))
+def test_the_commands_of_a_page_run_in_order(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in commands(page):
+        code, _, errors = cli(*words)
+        assert code == 0, (words, errors)
+
+
+def test_commands_that_need_a_cell_are_at_least_well_formed():
+    found = [words for page in PAGES for words in commands(page, "console")]
+    assert found and all(parser().parse_args(words).command == words[0] for words in found)
+
+
+def test_the_python_example(monkeypatch, cli, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    cli("init", "--template", "ur5")
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert capsys.readouterr().out.startswith("Fit to apply")
+
+
+def test_the_closed_chain_example_is_the_shipped_one():
+    shown = parse_yaml(blocks("docs/closed-chains.md", "yaml")[0])["mechanism"]
+    assert shown == load_cell(CELLS / "five_bar.yaml").document["mechanism"]
+
+
+def test_another_package_adds_a_mechanism_and_a_measurement(tmp_path, monkeypatch):
+    page, installed = "docs/extending.md", tmp_path / "my_robot-1.dist-info"
+    (tmp_path / "my_robot.py").write_text(blocks(page, "python")[0])
+    installed.mkdir()
+    (installed / "METADATA").write_text("Name: my_robot\nVersion: 1\n")
+    entry_points = blocks(page, "toml")[0].replace("project.entry-points.", "").replace('"', "")
+    (installed / "entry_points.txt").write_text(entry_points)
+    monkeypatch.syspath_prepend(tmp_path)
+    simulated = SimulatedCell(cell_from_dict(parse_yaml(blocks(page, "yaml")[0])), error_scale=5)
+    calibration = calibrate(simulated.cell, simulated.samples(100))
+    assert calibration.verdict.fit_to_apply
+    assert calibration.model.by_name["skew"] == pytest.approx(
+        simulated.truth.by_name["skew"], abs=3e-4
+    )
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\(([^)#]+)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
+    ):
+        path = PAGES[page].parent / target
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w ]", "", each).lower().replace(" ", "-") for each in headings
+            ]
