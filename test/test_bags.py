@@ -6,11 +6,12 @@ import pytest
 import real_data
 import yaml
 from numpy.testing import assert_allclose
-from scenarios import recordings
 from scenarios.common import points
 
 from calib_ros import SimulatedCell, fit, load_calibration, load_cell, load_samples
 from calib_ros.errors import CalibError
+
+recordings = pytest.importorskip("scenarios.recordings", reason="needs `pip install rosbags`")
 
 CELL = cells.cell("stewart")
 STOPS = SimulatedCell(CELL).random_joints(4)

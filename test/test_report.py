@@ -1,5 +1,6 @@
 import json
 import re
+import sys
 from html.parser import HTMLParser
 
 import cells
@@ -48,3 +49,10 @@ def test_the_report_is_whole_offline_and_keeps_names_as_text():
     figures = json.loads(re.search('id="figures">(.*?)</script>', text)[1])
     assert len(figures) == 7 and all(figure["data"][0]["x"] for figure in figures)
     assert "<" not in json.dumps(figures)
+
+
+def test_without_plotly_the_report_keeps_its_tables_and_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    simulated = SimulatedCell(cells.cell("ur5"))
+    words = Tags(html_report(calibrate(simulated.cell, simulated.samples(40)))).words
+    assert {"pip install plotly", "Fit to apply", "Parameters"} <= set(words)

@@ -136,6 +136,14 @@ def test_an_edited_store_keeps_its_extra_columns(store):
     assert_array_equal(load_samples(store.path, CELL).joints, SAMPLES.joints[:4])
 
 
+def test_a_store_that_a_spreadsheet_saved_is_taken_up_again(store):
+    store.path.write_text(store.path.read_text().replace(",", ";").replace(".", ","))
+    again = reopened(store)
+    again.append(SAMPLES[3:4])
+    assert "another form" in again.repair
+    assert_array_equal(load_samples(store.path, CELL).columns["x"], SAMPLES.columns["x"][:4])
+
+
 def test_a_store_serves_one_node_and_one_cell(store):
     with pytest.raises(FileError, match="Another capture node"):
         SampleStore(store.path.parent, CELL)

@@ -101,11 +101,16 @@ class SampleStore:
         whole, newline, last = text.rpartition("\n")
         if newline and last and _is_torn(last, whole):
             text = whole + newline
-        parse_samples(text, self._cell, source=str(self.path))  # refuses another cell's table
+        samples = parse_samples(text, self._cell, source=str(self.path))  # refuses another cell's
         if text != original:
             self.repair = (
                 f"The last line of {self.path} was torn. It is kept in {self._keep(last)}."
             )
+        if not _is_plain(text, [*map(joint_column, samples.joint_names), *samples.columns]):
+            self.repair = (
+                f"{self.path} was saved in another form. That is kept in {self._keep(original)}."
+            )
+            text = format_samples(marked_as_si(samples))
         self._header, self._rows = _parsed(text)
         # New lines must match the old ones, whatever an editor has made of those.
         if self.path.read_bytes() != _text(self._header, self._rows).encode():
@@ -141,6 +146,15 @@ def _locked(folder: Path) -> io.BufferedWriter:
 def _is_torn(line: str, lines_before: str) -> bool:
     header = next(csv.reader([lines_before.lstrip().partition("\n")[0]]), [])
     return len(next(csv.reader([line]), [])) < len(header)
+
+
+def _is_plain(text: str, names: list[str]) -> bool:
+    """Whether lines can simply be added: these columns, by their own names, and decimal points."""
+    try:
+        header, rows = _parsed(text)
+    except (ValueError, csv.Error):
+        return False
+    return set(names) <= set(header) and not any("," in row[name] for row in rows for name in names)
 
 
 def _parsed(text: str) -> tuple[list[str], list[_Row]]:

@@ -52,8 +52,12 @@ class CaptureNode(Node):
         self._requests = 0
         self._storing_failure = ""
         self._markers_are_stale = True
-        self._publisher = self.create_publisher(Sample, "~/sample", 100)
-        self._markers = self.create_publisher(MarkerArray, "~/markers", messages.LATCHED)
+        self._publisher = self.create_publisher(
+            Sample, "~/sample", 100, event_callbacks=messages.NO_EVENTS
+        )
+        self._markers = self.create_publisher(
+            MarkerArray, "~/markers", messages.LATCHED, event_callbacks=messages.NO_EVENTS
+        )
         self._parts = SetUp(self, self._open)
         serve(self, Capture, "~/capture", self._capture)
         serve(self, Check, "~/check", self._check)

@@ -106,12 +106,12 @@ class DemoTour(Node):
 
 def drive(session: Session, tour: DemoTour) -> None:
     """Run the tour to its end. Raises `KeyboardInterrupt` if the session is stopped first."""
-    failures: list[CalibError] = []
+    failures: list[Exception] = []
 
     async def guarded() -> None:
         try:
             await tour.run()
-        except CalibError as error:
+        except Exception as error:
             failures.append(error)
 
     session.executor.add_node(tour)

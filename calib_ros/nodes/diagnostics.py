@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from calib_ros.nodes.messages import NO_EVENTS
 from calib_ros.nodes.waiting import steady_timer
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -22,7 +23,9 @@ class Status:
 
 def publish_diagnostics(node: Node, status: Callable[[], Status]) -> None:
     """Once a second, from now on."""
-    publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+    publisher = node.create_publisher(
+        DiagnosticArray, "/diagnostics", 10, event_callbacks=NO_EVENTS
+    )
 
     def publish() -> None:
         present = status()

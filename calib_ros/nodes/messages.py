@@ -9,6 +9,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
 from rclpy.node import Node
+from rclpy.publisher import PublisherEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from calib_ros.arrays import Array
@@ -22,6 +23,8 @@ from calib_ros.samples import Samples, concatenate
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A best-effort subscription matches both kinds of publisher.
 STREAM = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For a node with fast streams: the executor polls every event handler for every message.
+NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
 
 
 def now(node: Node) -> float:

@@ -34,11 +34,18 @@ class MotionLimits:
     arrival_timeout: float = option(5.0, "Seconds that a move may run late.", positive=True)
 
 
+@dataclass(frozen=True)
+class _UnderWay:
+    streams: LiveStreams
+    move: Move
+    started: float  # seconds on the node's clock
+
+
 class Mover:
     def __init__(self, node: Node, waiter: Waiter, limits: MotionLimits) -> None:
         self._node, self._waiter, self._limits = node, waiter, limits
         self._commands = node.create_publisher(JointTrajectory, "joint_trajectory", 10)
-        self._moving: LiveStreams | None = None
+        self._moving: _UnderWay | None = None
 
     async def ready(self, streams: LiveStreams) -> Array:
         """The present joint values, once they arrive and a controller listens."""
@@ -67,9 +74,9 @@ class Mover:
         )
         self._require_joints(streams)
         move = smooth_move(heard.latest(), target, speeds)
-        self._moving = streams
+        self._moving = _UnderWay(streams, move, messages.now(self._node))
         self._send(heard.joints.names, move)
-        due = messages.now(self._node) + move.times[-1]
+        due = self._moving.started + move.times[-1]
         # Simulated time may run slowly. The wall clock only ends a wait on one that has stopped.
         last_hope = time.monotonic() + 10 * (move.times[-1] + limits.arrival_timeout)
 
@@ -91,13 +98,16 @@ class Mover:
 
     def stop(self) -> None:
         """End a move that is under way."""
-        streams, self._moving = self._moving, None
-        if streams is None:
+        moving, self._moving = self._moving, None
+        if moving is None:
             return
-        heard = streams.pairing.joints
-        # A stale position would be a jump. With no points, a controller stops where it is.
-        points = np.empty((0, len(heard.tracks))) if streams.fault(()) else heard.latest()[None]
-        self._send(heard.joints.names, Move(np.full(len(points), _BRAKING), points, 0 * points))
+        heard = moving.streams.pairing.joints
+        # A stale joint state would be a jump back, and ros2_control refuses an empty trajectory.
+        if moving.streams.fault(()):
+            hold = moving.move.at(messages.now(self._node) - moving.started)
+        else:
+            hold = heard.latest()
+        self._send(heard.joints.names, Move(np.array([_BRAKING]), hold[None], 0 * hold[None]))
 
     def _require_joints(self, streams: LiveStreams) -> None:
         if fault := streams.fault(()):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -86,7 +86,7 @@ class PivotNode(Node):
             own = self._options.load_cell().document.get("capture") or {}
             kept = {key: own[key] for key in own if key.startswith(("tracker_", "tf_", "length_"))}
             cell = cell_from_dict({**cell.document, "capture": kept})
-        streams = LiveStreams(self, cell, self._options)
+        streams = LiveStreams(self, cell, replace(self._options, mode="rest", measurement=""))
         [instrument] = streams.pairing.instruments.values()
         rows: dict[
             float, Any

@@ -5,11 +5,13 @@ from __future__ import annotations
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -47,7 +49,11 @@ class Session:
 
     def spin(self, until: Callable[[], bool] = lambda: False) -> None:
         while not (self._stop.is_set() or until()):
-            self.executor.spin_once(timeout_sec=0.2)
+            try:
+                self.executor.spin_once(timeout_sec=0.2)
+            except Exception:
+                # One bad message must not end a node that holds a cell's frames or samples.
+                get_logger("calib_ros").error(traceback.format_exc(), throttle_duration_sec=5.0)
 
 
 def run_node(make: Callable[[], Node]) -> int:

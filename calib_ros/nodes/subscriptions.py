@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.subscription import SubscriptionEventCallbacks
 
 from calib_ros.capture.decoding import TYPES
 from calib_ros.capture.intake import Route
@@ -72,4 +73,9 @@ class Subscriptions:
         package, _, name = kind.split("/")
         qos = ALL_STATIC_FRAMES if topic == "/tf_static" else messages.STREAM
         message_type = getattr(import_module(f"{package}.msg"), name)
-        self._open[topic] = kind, node.create_subscription(message_type, topic, take, qos)
+        # The executor polls every event handler for every message, and `faults` tells as much.
+        no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self._open[topic] = (
+            kind,
+            node.create_subscription(message_type, topic, take, qos, event_callbacks=no_events),
+        )

@@ -48,6 +48,9 @@ class Move:
     positions: Array  # (n, J)
     velocities: Array  # (n, J)
 
+    def at(self, seconds: float) -> Array:
+        return np.array([np.interp(seconds, self.times, joint) for joint in self.positions.T])
+
 
 def smooth_move(start: Array, end: Array, speeds: Array) -> Move:
     """Straight in joint space, from rest to rest, no joint faster than its (J,) speed."""

@@ -12,13 +12,17 @@ from string import Template
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.learning_curve import learning_curve
 from calib_ros.analysis.validation import measure
-from calib_ros.errors import FileError
 from calib_ros.parameters import Role
 from calib_ros.report import figures, summary
 from calib_ros.report.figures import Figure
 from calib_ros.units import converted, shown, shown_unit
 
 _MOST_OUTLIERS = 500
+# Plotly has no rosdep key, so a workspace may lack it. That must not cost a calibration.
+_NO_PLOTS = (
+    '<p class="verdict doubtful">The plots need Plotly. Install python3-plotly, or run '
+    "<code>pip install plotly</code>, and calibrate again.</p>\n"
+)
 _STATUS = {
     "determined": "determined",
     "trades": "trades with others",
@@ -30,8 +34,11 @@ def html_report(calibration: Calibration) -> str:
     page = _Page(calibration)
     body = "\n".join(page.body())
     template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    script = _plotly_script()
+    if not script:
+        return template.substitute(body=_NO_PLOTS + body, figures="[]", plotly="")
     data = json.dumps(page.figures, separators=(",", ":")).replace("<", "\\u003c")
-    return template.substitute(body=body, figures=data, plotly=_plotly_script())
+    return template.substitute(body=body, figures=data, plotly=script)
 
 
 class _Page:
@@ -186,6 +193,4 @@ def _plotly_script() -> str:
         script = Path(package.origin).with_name("package_data") / "plotly.min.js"
         if script.exists():
             return script.read_text(encoding="utf-8")
-    raise FileError(
-        "report.html needs Plotly. Install python3-plotly, or run `pip install plotly`."
-    )
+    return ""

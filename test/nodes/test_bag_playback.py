@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from numpy.testing import assert_allclose
-from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
-from scenarios import recordings
 from sensor_msgs.msg import JointState
 
 from calib_ros import SimulatedCell, load_calibration, load_samples
 from calib_ros.mechanisms.robot import TOOL
 from calib_ros.nodes.messages import samples_from, time_message
 from calib_ros.srv import Calibrate, GetSamples
+
+highlevel = pytest.importorskip("rosbags.highlevel", reason="needs `pip install rosbags`")
+recordings = pytest.importorskip("scenarios.recordings")
 
 STEWART = cells.CELLS / "stewart.yaml"
 
@@ -31,7 +32,7 @@ def play(bench, path, rate):
     clock.publish(Clock(clock=time_message(recordings.START)))
     time.sleep(0.5)
     begun = time.monotonic()
-    with AnyReader([path]) as reader:
+    with highlevel.AnyReader([path]) as reader:
         for connection, stamp, data in reader.messages():
             time.sleep(
                 max(0.0, begun + (1e-9 * stamp - recordings.START) / rate - time.monotonic())

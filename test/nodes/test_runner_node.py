@@ -129,3 +129,26 @@ def test_it_keeps_to_its_speed_and_a_cancel_stops_the_robot(bench, send):
     bench.wait(lambda: states[-1].position[0] > before + 0.001)
     runner.stop()
     assert has_stopped()
+
+
+def test_when_the_joint_states_end_the_robot_is_held_where_it_should_be(bench, send):
+    for node in ("simulator", "calibration"):
+        bench.start(node, STEWART)
+    bench.start("capture", STEWART, **QUICK)
+    bench.start("runner", STEWART, linear_speed=0.01, joint_topics="relayed")
+    relay, states = bench.node.create_publisher(JointState, "relayed", 10), []
+    commands = bench.listen(JointTrajectory, "joint_trajectory", 10)
+
+    def pass_on(state):
+        states.append(state)
+        if state.position[0] < states[0].position[0] + 0.002:
+            relay.publish(state)
+
+    bench.node.create_subscription(JointState, "joint_states", pass_on, 100)
+    bench.wait(lambda: states and relay.get_subscription_count())
+    ended = outcome(bench, send([np.add(states[0].position, 0.05)]))
+    assert "The run is stopped" in ended.result.message
+    bench.wait(lambda: len(commands) == 2)
+    (hold,) = commands[1].points
+    assert 0.003 < hold.positions[0] - states[0].position[0] < 0.045
+    bench.wait(lambda: np.allclose(states[-1].position, hold.positions, atol=1e-6))
