@@ -93,12 +93,27 @@ def directions_along(joints: Array, before: Array | None = None) -> Array:
 
 def dexterity(jacobian: Array, joints: Joints) -> Array:
     """(N,) from 0, at a singularity, to 1, for (N, 6, J) Jacobians of the tool's pose."""
+    squares = np.linalg.eigvalsh(_gram(jacobian, joints))
+    return np.sqrt(np.maximum(squares[:, 0], 0.0) / np.maximum(squares[:, -1], 1e-300))
+
+
+def _are_singular(jacobian: Array, joints: Joints) -> Array:
+    gram = _gram(jacobian, joints)
+    # The trace bounds the largest eigenvalue, so one cheap factoring clears a whole good path.
+    margins = _SINGULAR**2 * np.einsum("nii->n", gram)[:, None, None] * np.eye(gram.shape[1])
+    try:
+        np.linalg.cholesky(gram - margins)
+    except np.linalg.LinAlgError:
+        return dexterity(jacobian, joints) < _SINGULAR
+    return np.zeros(len(gram), dtype=bool)
+
+
+def _gram(jacobian: Array, joints: Joints) -> Array:
     scaled = np.nan_to_num(jacobian) * np.repeat([1.0, _LEVER], 3)[:, None]
     scaled = scaled * np.where(joints.slides, _LEVER, 1.0) / np.abs(joints.scale)
     if scaled.shape[2] > 6:
         scaled = rotations.transposed(scaled)
-    squares = np.linalg.eigvalsh(rotations.transposed(scaled) @ scaled)
-    return np.sqrt(np.maximum(squares[:, 0], 0.0) / np.maximum(squares[:, -1], 1e-300))
+    return rotations.transposed(scaled) @ scaled
 
 
 def _solve(
@@ -132,11 +147,11 @@ def _solve(
         settled[rows] = sizes < _SETTLED
         rows = rows[sizes >= _SETTLED]
     refusals = _marked(~own.allow(joints), OUT_OF_LIMITS) | _marked(~settled, UNREACHABLE)
-    refusals |= _marked(settled & (dexterity(jacobians, own) < _SINGULAR), SINGULAR)
+    refusals |= _marked(settled & _are_singular(jacobians, own), SINGULAR)
     if not settled.all():
         # Steps from a singular seed go astray. Name that as the cause.
         at_seeds = robot.joint_jacobian(values, seeds)[1]
-        is_singular = np.isfinite(at_seeds[:, 0, 0]) & (dexterity(at_seeds, own) < _SINGULAR)
+        is_singular = np.isfinite(at_seeds[:, 0, 0]) & _are_singular(at_seeds, own)
         refusals |= _marked(~settled & is_singular, SINGULAR)
     return joints, np.linalg.norm(errors.reshape(-1, 2, 3), axis=2), refusals
 
