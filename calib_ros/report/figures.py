@@ -41,7 +41,7 @@ def before_and_after(held_out: HeldOut) -> Figure:
         "marker": {"color": [BLUE if stage == CALIBRATED else GREY for stage in firsts]},
     }
     first = firsts[CALIBRATED]
-    figure = _flat([bars], _axis(f"held-out {first.quantity} error, RMS", first.unit, log=True), {})
+    figure = _flat([bars], _axis(f"held-out {first.quantity} error, RMS", first.unit), {})
     figure["layout"] |= {"height": 200, "margin": {"l": 140, "r": 90, "t": 10, "b": 50}}
     figure["layout"]["yaxis"] = {"autorange": "reversed"}
     return figure
