@@ -332,3 +332,11 @@ def test_the_motive_export_loads_once_its_unit_and_angles_are_named(tmp_path):
     turn = Rotation.from_quat([found.columns[name][0] for name in POSE_COLUMNS[3:]])
     assert_allclose(turn.as_euler("XYZ", degrees=True), [-5.911591, 29.923708, 2.317891])
     assert len(found) == 227 and found.columns["y"][0] == pytest.approx(1.55687256)
+
+
+@pytest.mark.parametrize("value", ["#DIV/0!", "#N/A", "#NAME?", "#####"])
+def test_a_spreadsheets_error_is_not_taken_for_a_comment(value, tmp_path):
+    header, first, *rest = TEXT.splitlines()
+    lines = [f"{header},note", f"{value},{first.partition(',')[2]},", *(f"{r}," for r in rest)]
+    with pytest.raises(CalibError, match="line 2 has '#"):
+        load(tmp_path, "\n".join(lines))

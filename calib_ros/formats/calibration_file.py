@@ -47,7 +47,7 @@ def parse_calibration(text: str, *, source: str) -> Calibration:
             raise FileError(f"this is no calibration. {mend}")
         if document["version"] != VERSION:
             raise FileError(
-                f"the format's version is {document['version']}, but this calib_ros reads "
+                f"the format's version is {document['version']!r}, but this calib_ros reads "
                 f"{VERSION}. Update it."
             )
         return _calibration(document)
