@@ -29,6 +29,7 @@ def replay(context):
     given = context.launch_configurations
     environment = isolated_environment(given["domain_id"])
     cell_arguments = {
+        "cell": given["cell"],
         "data_dir": given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_replay_"),
         "nodes": "capture calibration",
         "auto_capture": "true",

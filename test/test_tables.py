@@ -314,7 +314,10 @@ def test_the_qualisys_export_loads(pair_by, count, tmp_path):
         real_data.data_file("exports/qualisys_3d.tsv"),
         cells.cell("ur5", measurements=markers, table=table, capture={"position_tolerance": 0.01}),
     )
-    assert len(found) == count and np.isnan(found.columns["Ball Butler - 1.x"][0])
+    assert len(found) == count
+    # This marker is hidden at the start. The body first slows down after a second.
+    first = found.columns["Ball Butler - 1.x"][0]
+    assert np.isnan(first) if pair_by == "time" else first == pytest.approx(-0.6109, abs=1e-3)
     assert found.columns["Ball Butler - 3.z"][0] == pytest.approx(1.726711, abs=1e-3)
 
 
