@@ -32,7 +32,11 @@ make_environment() {
         "$work"/env/share/*/cmake/*generator_pyExport.cmake
   else
     # ROS's messages are compiled against its own NumPy, so pip must not replace that.
+    # ROS may itself live in a virtual environment, whose packages the new one would not see.
+    local packages='import sysconfig; print(sysconfig.get_path("purelib"))'
     python3 -m venv --system-site-packages "$work/env" &&
+      echo "import site; site.addsitedir('$(python3 -c "$packages")')" \
+        >"$("$work/env/bin/python3" -c "$packages")/outer.pth" &&
       python3 -c 'import numpy; print("numpy==" + numpy.__version__)' >"$work/constraints.txt"
   fi
 }
