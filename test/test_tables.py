@@ -310,15 +310,18 @@ def test_the_qualisys_export_loads(pair_by, count, tmp_path):
     ]
     log = joint_log(tmp_path, np.linspace(0, 3, 61), np.zeros((61, 6)))
     table = {"joint_log": {"file": str(log), "pair_by": pair_by}}
+    path = real_data.data_file("exports/qualisys_3d.tsv")
     found = load_samples(
-        real_data.data_file("exports/qualisys_3d.tsv"),
+        path,
         cells.cell("ur5", measurements=markers, table=table, capture={"position_tolerance": 0.01}),
     )
     assert len(found) == count
-    # This marker is hidden at the start. The body first slows down after a second.
-    first = found.columns["Ball Butler - 1.x"][0]
-    assert np.isnan(first) if pair_by == "time" else first == pytest.approx(-0.6109, abs=1e-3)
-    assert found.columns["Ball Butler - 3.z"][0] == pytest.approx(1.726711, abs=1e-3)
+    rows = np.loadtxt(path, skiprows=11, usecols=(1, 2, 10))  # time, marker 1's x, marker 3's z
+    half_window = 0.15 if pair_by == "rest" else 1e-6
+    rows = rows[np.abs(rows[:, 0] - found.columns["stamp"][0]) <= half_window, 1:]
+    expected = 1e-3 * np.where(rows == 0, np.nan, rows).mean(axis=0)
+    first = [found.columns[f"Ball Butler - {name}"][0] for name in ("1.x", "3.z")]
+    assert_allclose(first, expected, atol=1e-4)
 
 
 def test_the_motive_export_loads_once_its_unit_and_angles_are_named(tmp_path):
