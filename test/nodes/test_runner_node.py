@@ -145,7 +145,7 @@ def test_when_the_joint_states_end_the_robot_is_held_where_it_should_be(bench, s
             relay.publish(state)
 
     bench.node.create_subscription(JointState, "joint_states", pass_on, 100)
-    bench.wait(lambda: states and relay.get_subscription_count())
+    bench.wait(lambda: states)
     ended = outcome(bench, send([np.add(states[0].position, 0.05)]))
     assert "The run is stopped" in ended.result.message
     bench.wait(lambda: len(commands) == 2)
