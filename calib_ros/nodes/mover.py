@@ -18,7 +18,7 @@ from calib_ros.nodes import messages
 from calib_ros.nodes.live_streams import LiveStreams
 from calib_ros.nodes.waiting import Waiter
 from calib_ros.options import option
-from calib_ros.planning.tours import Move, smooth_move
+from calib_ros.planning.tours import APPROACH, Move, smooth_move
 
 _DISCOVERY = 3.0  # seconds
 _BRAKING = 0.2  # seconds
@@ -91,7 +91,10 @@ class Mover:
                 raise CaptureError(
                     f"The robot did not arrive: {listing(late_joints())}. Check its controller."
                 )
-            return overdue >= 0 and not late_joints()
+            # The tolerance can exceed a back-off. A lagging joint then comes from the wrong side.
+            is_close = np.abs(heard.latest() - target) < APPROACH * heard.joints.small_step / 3
+            has_waited = is_close.all() or overdue > limits.arrival_timeout / 2
+            return bool(overdue >= 0 and has_waited and not late_joints())
 
         await self._waiter.until(has_arrived, is_cancelled=is_cancelled)
         self._moving = None

@@ -64,7 +64,7 @@ class Bench:
         self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log"))
         return self._processes[-1]
 
-    def start(self, executable, cell, name=None, through=(), **parameters):
+    def start(self, executable, cell, name=None, through=(), remap=(), **parameters):
         if executable in ("capture", "calibration", "pivot"):
             parameters = {"data_dir": str(self.folder / executable), **parameters}
         if cell is not None:
@@ -73,6 +73,7 @@ class Bench:
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         program = Path(get_package_prefix("calib_ros")) / "lib" / "calib_ros" / executable
         names = ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or executable}"]
+        names += [word for rule in remap for word in ("-r", rule)]
         return self.run([*through, program, "--ros-args", *names, "--params-file", file])
 
     def wait(self, find):

@@ -7,6 +7,7 @@ from action_msgs.msg import GoalStatus
 from bench import QUICK
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
+from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
@@ -152,3 +153,23 @@ def test_when_the_joint_states_end_the_robot_is_held_where_it_should_be(bench, s
     (hold,) = commands[1].points
     assert 0.003 < hold.positions[0] - states[0].position[0] < 0.045
     bench.wait(lambda: np.allclose(states[-1].position, hold.positions, atol=1e-6))
+
+
+def test_a_controller_that_lags_still_approaches_from_the_given_side(bench, send):
+    for node in ("simulator", "calibration"):
+        bench.start(node, STEWART)
+    bench.start("capture", STEWART, **QUICK)
+    bench.start("runner", STEWART, remap=["joint_trajectory:=planned"], linear_speed=2.0)
+    commands = bench.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
+    states = bench.listen(JointState, "joint_states", 100)
+
+    def pass_on_late(trajectory):
+        trajectory.header.stamp = (bench.node.get_clock().now() + Duration(seconds=0.5)).to_msg()
+        commands.publish(trajectory)
+
+    bench.node.create_subscription(JointTrajectory, "planned", pass_on_late, 10)
+    bench.wait(lambda: states and commands.get_subscription_count())
+    target = np.add(states[0].position, 0.001)
+    outcome(bench, send([target], directions=[-1] * 6))
+    samples = load_samples(bench.folder / "capture/samples.csv", cells.cell("stewart"))
+    assert (samples.directions() == -1).all() and np.allclose(samples.joints, target, atol=1e-3)
