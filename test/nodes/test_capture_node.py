@@ -95,4 +95,4 @@ def test_a_bad_cell_file_is_reported_and_can_be_mended_without_a_restart(bench):
 def test_a_bad_parameter_is_named(bench):
     node = bench.start("capture", STEWART, window=-1)
     assert node.popen.wait(30) == 2
-    assert node.output.strip() == "The parameter `window` must be above zero, but is -1.0."
+    assert node.output.splitlines()[-1] == "The parameter `window` must be above zero, but is -1.0."

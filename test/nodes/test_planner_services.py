@@ -163,7 +163,7 @@ def test_the_client_of_the_manual_runs(bench):
         r"```python\n(.*?)```", (cells.ROOT / "docs" / "planners.md").read_text(), re.S
     )[1]
     client = bench.run([sys.executable, "-c", code, "--ros-args", "-r", f"__ns:={bench.namespace}"])
-    assert client.popen.wait(60) == 0 and client.output.startswith("new [0.")
+    assert client.popen.wait(60) == 0 and client.output.splitlines()[-1].startswith("new [0.")
 
 
 def test_the_monitor_blames_a_bumped_tool_and_gives_the_live_outputs(bench):

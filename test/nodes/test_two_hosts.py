@@ -80,13 +80,17 @@ def test_a_cut_link_is_named_loses_nothing_and_heals(bench, hosts):
         assert caller.popen.wait(90) == 0, caller.output
         return caller.output
 
+    def calibrates():
+        # DDS may need a few announcements to find the other host.
+        return any("True" in call(1, "Calibrate", "calibration/calibrate") for _ in range(4))
+
     save_samples(
         bench.folder / "capture" / "samples.csv", SimulatedCell(cells.cell("stewart")).samples(30)
     )
     bench.start("simulator", STEWART, through=on(0))
     bench.start("capture", STEWART, through=on(0))
     bench.start("calibration", STEWART, through=on(1), timeout=5)
-    assert "True" in call(1, "Calibrate", "calibration/calibrate")
+    assert calibrates()
 
     ip("-n", hosts[0], "link", "set", "wire", "down")
     answer = call(1, "Calibrate", "calibration/calibrate")
@@ -94,6 +98,5 @@ def test_a_cut_link_is_named_loses_nothing_and_heals(bench, hosts):
     assert "True Sample 30 is stored" in call(0, "Capture", "capture/capture")
 
     ip("-n", hosts[0], "link", "set", "wire", "up")
-    # DDS may need a few announcements to find the other host again.
-    assert any("True" in call(1, "Calibrate", "calibration/calibrate") for _ in range(4))
+    assert calibrates()
     assert len(load_samples(bench.folder / "capture" / "samples.csv", cells.cell("stewart"))) == 31
