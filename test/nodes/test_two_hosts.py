@@ -27,7 +27,7 @@ print(answer.result().success, answer.result().message)
 
 
 def ip(*words):
-    subprocess.run(["ip", *words], check=True, capture_output=True)
+    return subprocess.run(["ip", *words], check=True, capture_output=True, text=True).stdout
 
 
 @pytest.fixture
@@ -87,6 +87,8 @@ def test_a_cut_link_is_named_loses_nothing_and_heals(bench, hosts):
     save_samples(
         bench.folder / "capture" / "samples.csv", SimulatedCell(cells.cell("stewart")).samples(30)
     )
+    # A link takes up to a second to run, and DDS lists the interfaces only as it starts.
+    bench.wait(lambda: all("state UP" in ip("-n", host, "link", "show", "wire") for host in hosts))
     bench.start("simulator", STEWART, through=on(0))
     bench.start("capture", STEWART, through=on(0))
     bench.start("calibration", STEWART, through=on(1), timeout=5)
