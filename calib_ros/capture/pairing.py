@@ -131,8 +131,6 @@ class Pairing:
 
     def at_instant(self, stamp: float, sources: Sequence[Source], *, with_lags: bool) -> Samples:
         """The joints, interpolated to this stamp, with each instrument's nearest reading."""
-        from scipy.interpolate import CubicSpline  # slow to import
-
         self._check_clocks(self._tracks(sources))
         times = stamp - LAGS if with_lags else np.array([stamp])
         until_now = self.joints.covering(times.min(), stamp)
@@ -155,6 +153,8 @@ class Pairing:
         ):
             values.append(np.interp(stamp, stamps, rows[:, VALUE]))
             if with_lags:
+                from scipy.interpolate import CubicSpline  # slow to import
+
                 path = CubicSpline(stamps - stamp, rows[:, VALUE])
                 columns |= zip(lag_columns(name), path(-LAGS).tolist(), strict=True)
                 values[-1] = path(0.0)

@@ -81,7 +81,6 @@ class RunnerNode(Node):
         except Exception as error:
             outcome.message = explain(self, error)
         finally:
-            self._mover.stop()
             self._is_busy = False
         if outcome.success:
             goal.succeed()

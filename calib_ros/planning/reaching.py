@@ -12,6 +12,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.parameters import nominal_values
 from calib_ros.samples import Samples
 
 UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (
@@ -70,7 +71,7 @@ def compensate(
     one joint, in metres or radians.
     """
     planned, cell = model.rows(joints), model.cell
-    drawn = np.array([parameter.nominal for parameter in cell.robot.parameters])
+    drawn = nominal_values(cell.robot.parameters)
     for key, part in (("base", BASE), ("tool", TOOL)):
         if key not in cell.document:
             drawn[part] = model.values[part]

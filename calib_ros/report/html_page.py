@@ -10,6 +10,7 @@ from pathlib import Path
 from string import Template
 
 from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.identifiability import DETERMINED, ON_PRIOR, TRADES
 from calib_ros.analysis.learning_curve import learning_curve
 from calib_ros.analysis.validation import measure
 from calib_ros.parameters import Role
@@ -24,9 +25,9 @@ _NO_PLOTS = (
     "<code>pip install plotly</code>, and calibrate again.</p>\n"
 )
 _STATUS = {
-    "determined": "determined",
-    "trades": "trades with others",
-    "prior": "rests on its prior",
+    DETERMINED: "determined",
+    TRADES: "trades with others",
+    ON_PRIOR: "rests on its prior",
 }
 
 
