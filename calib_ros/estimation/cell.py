@@ -149,6 +149,9 @@ class Cell:
         if parameter.role is Role.FRAME:
             if parameter.name.startswith("base.") and not self.sees_world:
                 return False
+            has_axes = any(each.sees_world and each.sees_world_axes for each in self.measurements)
+            if parameter.name.startswith("base.r") and not has_axes:
+                return False
             if parameter.name.startswith("tool.r") and not self.sees_orientation:
                 return False
             if parameter.name.startswith("tool.") and not self.sees_tool_point:

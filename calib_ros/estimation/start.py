@@ -1,5 +1,7 @@
 """Starting values, and the checks that a problem can be started at all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calib_ros.arrays import Array
@@ -7,6 +9,7 @@ from calib_ros.errors import CellError, SampleError, listing
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses, find_base_and_tool
+from calib_ros.measurements.measurement import Sightings
 from calib_ros.mechanisms.robot import BASE, TOOL, require_reached
 from calib_ros.parameters import Role, nominal_values
 
@@ -53,18 +56,34 @@ def start_frames(problem: Problem) -> Array:
         offsets = (m.tool_offset(samples, rows, base @ tips[rows] @ tool) for m, rows in measured)
         if (offset := next((each for each in offsets if each is not None), None)) is not None:
             tool = tool @ transforms.from_parts(np.eye(3), offset)
-    elif unknown[BASE][3:].all():
+    else:
         best = max(sightings, key=lambda s: len(s.rows) * (1 if s.orientations is None else 3))
-        if best.orientations is not None and not unknown[TOOL].any():
-            seen_poses = transforms.from_parts(best.orientations, best.positions)
-            base = base_from_known_poses(tips[best.rows] @ tool, seen_poses)
-        else:
-            base, tool = find_base_and_tool(
-                tips[best.rows], best.positions, best.orientations, tool
+        own, other = (TOOL, BASE) if best.from_tool else (BASE, TOOL)
+        if unknown[own][3:].all():
+            base, tool = mounting(
+                tips[best.rows], best, base, tool, finds_both=unknown[other].any()
             )
     values = nominal.copy()
     values[BASE], values[TOOL] = robot.base.values(base), robot.tool.values(tool)
     return np.where(unknown, values, nominal)
+
+
+def mounting(
+    tips: Array, seen: Sightings, base: Array, tool: Array, *, finds_both: bool = True
+) -> tuple[Array, Array]:
+    """Base and tool in closed form, from the (M, 4, 4) `tips` of these sightings.
+
+    The given ones stand where the sightings say nothing. Without `finds_both`, only the frame at
+    the instrument's end of the chain is unknown.
+    """
+    if seen.from_tool:
+        back, turned = transforms.inverse, replace(seen, from_tool=False)
+        tool, base = mounting(back(tips), turned, back(tool), back(base), finds_both=finds_both)
+        return back(base), back(tool)
+    if seen.orientations is not None and not finds_both:
+        poses = transforms.from_parts(seen.orientations, seen.positions)
+        return base_from_known_poses(tips @ tool, poses), tool
+    return find_base_and_tool(tips, seen.positions, seen.orientations, tool)
 
 
 def with_artefacts(problem: Problem, robot_values: Array) -> Array:

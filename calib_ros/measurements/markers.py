@@ -33,17 +33,19 @@ class Markers(Tracked):
             )
         which, marker = np.nonzero(visible)
         readings = np.hstack([points[which, marker], self._tool.layout(points)[marker]])
-        return [Observations((self.channel("position", 3),), _compare, rows[which, None], readings)]
+        compare = self.in_own_view(_compare)
+        return [Observations((self.channel("position", 3),), compare, rows[which, None], readings)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         points = self._points(samples, rows)
         poses = point_sets.register(self._tool.layout(points), points)
         whole = np.isfinite(poses[:, 0, 0])
         if whole.sum() >= 3:
-            return Sightings(rows[whole], poses[whole, :3, 3], poses[whole, :3, :3])
+            return Sightings(rows[whole], poses[whole, :3, 3], poses[whole, :3, :3], self.from_tool)
         # Too few poses: start from the marker that is seen most, as if it were the tool point.
         best = points[:, np.isfinite(points[..., 0]).sum(axis=0).argmax()]
-        return Sightings(rows[np.isfinite(best[:, 0])], best[np.isfinite(best[:, 0])])
+        seen = np.isfinite(best[:, 0])
+        return Sightings(rows[seen], best[seen], from_tool=self.from_tool)
 
     def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:
         return self._tool.read(tracker_from_tool, scene)

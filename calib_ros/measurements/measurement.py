@@ -70,11 +70,15 @@ class Observations:
 
 @dataclass(frozen=True)
 class Sightings:
-    """The tool as seen in the world, from which base and tool start."""
+    """The tool as seen in the world, from which base and tool start.
+
+    With `from_tool` they are the other way round: the world as the tool sees it.
+    """
 
     rows: Array  # (M,)
     positions: Array  # (M, 3)
     orientations: Array | None = None  # (M, 3, 3)
+    from_tool: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,7 @@ class Measurement(ABC):
     sources: tuple[Source, ...] = ()
     # What the fit can find with it: the base, the tool's position, and the tool's rotation.
     sees_world = False
+    sees_world_axes = True  # of a world that it sees; a lone point has none
     sees_tool_point = True
     sees_orientation = False
     rides_along = False  # whether it is read at every sample, beside the row's own measurement

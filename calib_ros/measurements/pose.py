@@ -28,11 +28,11 @@ class Pose(Tracked):
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         channels = (self.channel("position", 3), self.channel("rotation", 3))
         readings = self._measured(samples, rows).reshape(-1, 16)
-        return [Observations(channels, _compare, rows[:, None], readings)]
+        return [Observations(channels, self.in_own_view(_compare), rows[:, None], readings)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         poses = self._measured(samples, rows)
-        return Sightings(rows, poses[:, :3, 3], poses[:, :3, :3])
+        return Sightings(rows, poses[:, :3, 3], poses[:, :3, :3], self.from_tool)
 
     def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:
         return self._tool.read(tracker_from_tool, scene)

@@ -19,16 +19,17 @@ class Position(Tracked):
     def __init__(self, settings: Section) -> None:
         settings.allow(*TRACKED_KEYS)
         super().__init__(settings, Source("tracker/pose", "position", POSITION_COLUMNS))
+        self.sees_orientation, self.sees_world_axes = self.from_tool, not self.from_tool
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         positions = self.sightings(samples, rows).positions
-        return [
-            Observations((self.channel("position", 3),), compare_points, rows[:, None], positions)
-        ]
+        compare = self.in_own_view(compare_points)
+        return [Observations((self.channel("position", 3),), compare, rows[:, None], positions)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         seen = samples.readings(POSITION_COLUMNS, rows)[:, None]
-        return Sightings(rows, transforms.apply(self.world_from_tracker(samples, rows), seen)[:, 0])
+        points = transforms.apply(self.world_from_tracker(samples, rows), seen)[:, 0]
+        return Sightings(rows, points, from_tool=self.from_tool)
 
     def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:
         points = tracker_from_tool[:, :3, 3]

@@ -1,25 +1,32 @@
-"""What the measurements by a tracker share: the optional reference body."""
+"""What the measurements by a tracker share: who looks at whom, and a reference body."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.geometry import transforms
+from calib_ros.geometry import rotations, transforms
 from calib_ros.measurements.bodies import MarkerBody, PoseBody, body
-from calib_ros.measurements.measurement import COMMON_KEYS, Measurement, Source
+from calib_ros.measurements.measurement import COMMON_KEYS, Measurement, Residuals, Source
 from calib_ros.measurements.scene import Scene
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
-TRACKED_KEYS = (*COMMON_KEYS, "reference")
+TRACKED_KEYS = (*COMMON_KEYS, "reference", "observer")
 _TRACKER_MOVES = np.repeat([0.3, 0.3], 3)  # between simulated samples, in metres and radians
+
+Compare = Callable[[Array, Array, Array], Residuals]
 
 
 class Tracked(Measurement):
-    """With a `reference`, that body is the world, and the tracker may move between samples."""
+    """With a `reference`, that body is the world, and the tracker may move between samples.
+
+    With `observer: tool` the instrument is the tool, and it reads a target that is the world.
+    """
 
     sees_world = True
 
@@ -32,6 +39,9 @@ class Tracked(Measurement):
             self.reference = body("reference", section)
         elif settings.flag("reference"):
             self.reference = PoseBody("reference")
+        self.from_tool = settings.choice("observer", ("world", "tool"), "world") == "tool"
+        if self.from_tool and self.reference is not None:
+            raise settings.error("observer", "cannot be `tool` beside a `reference`. Remove one.")
         self.sources = (tool,) if self.reference is None else (tool, self.reference.source)
         if len(set(self.columns)) < len(self.columns):
             raise settings.error("reference", "shares a marker's name with the tool. Rename one.")
@@ -46,7 +56,8 @@ class Tracked(Measurement):
         """Every column, with noise. Without `tracker_from_world` the tracker is at the origin."""
         if tracker_from_world is None:
             tracker_from_world = np.broadcast_to(np.eye(4), world_from_tool.shape)
-        columns = self.read_tool(tracker_from_world @ world_from_tool, scene)
+        seen = tracker_from_world @ world_from_tool
+        columns = self.read_tool(transforms.inverse(seen) if self.from_tool else seen, scene)
         if self.reference is not None:
             columns |= self.reference.read(tracker_from_world, scene)
         return columns
@@ -67,3 +78,18 @@ class Tracked(Measurement):
         if self.reference is None:
             return np.eye(4)
         return transforms.inverse(self.reference.poses(samples, rows))
+
+    def in_own_view(self, compare: Compare) -> Compare:
+        """`compare` takes the pose of what is seen. The result takes `world_from_tool`."""
+        if not self.from_tool:
+            return compare
+
+        def from_tool(poses: Array, readings: Array, artefacts: Array) -> Residuals:
+            seen = transforms.inverse(poses)
+            back, d_seen = seen[:, 0, :3, :3], np.zeros((len(poses), 6, 6))
+            d_seen[:, :3, :3] = d_seen[:, 3:, 3:] = -back
+            d_seen[:, :3, 3:] = -back @ rotations.skew(poses[:, 0, :3, 3])
+            found = compare(seen, readings, artefacts)
+            return replace(found, d_poses=found.d_poses @ d_seen)
+
+        return from_tool

@@ -31,8 +31,11 @@ def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Fr
     mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
     base_link, notes = mechanism.base_link, []
     measured_in = next((str(f).lstrip("/") for f in calibration.samples.label("frame_id") if f), "")
-    if any(isinstance(m, Tracked) and m.reference is not None for m in model.cell.measurements):
+    trackers = [each for each in model.cell.measurements if isinstance(each, Tracked)]
+    if any(each.reference is not None for each in trackers):
         measured_in = "reference"
+    elif trackers and all(each.from_tool for each in trackers):
+        measured_in = "target"  # the poses name the camera's frame, which moves
     world = world_frame or measured_in or _FALLBACK_WORLD
     if not world_frame and world in tree.links:
         notes.append(
