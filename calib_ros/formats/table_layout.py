@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from calib_ros.errors import suggest
 from calib_ros.estimation.cell import Cell
+from calib_ros.geometry import angle_forms
 from calib_ros.mechanisms.cartesian import Cartesian
 from calib_ros.samples import (
     LABEL_COLUMNS,
@@ -31,7 +31,6 @@ _FORMS = {
     "rpy": ("roll", "pitch", "yaw"),
     "matrix": MATRIX_COLUMNS,
 }
-_EULER = re.compile(r"(intrinsic|extrinsic)[ _]([xyz])(?!\2)([xyz])(?!\3)[xyz]", re.I)
 _KINDS = {"length": "m", "angle": "rad", "time": "s"}
 
 
@@ -154,8 +153,8 @@ def _columns(section: Section, cell: Cell) -> dict[str, tuple[str, ...]]:
 def _rotation(section: Section) -> RotationLayout:
     section.allow("form", "columns")
     form = section.text("form")
-    if _EULER.fullmatch(form):
-        form = form[-3:].upper() if form[0] in "iI" else form[-3:].lower()
+    if form not in _FORMS and (letters := angle_forms.form_named(form)):
+        form = letters
     elif form not in _FORMS:
         raise section.error(
             "form",
