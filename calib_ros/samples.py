@@ -13,7 +13,7 @@ from calib_ros.errors import SampleError, row_listing, suggest
 POSITION_COLUMNS = ("x", "y", "z")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 POSE_COLUMNS = POSITION_COLUMNS + QUATERNION_COLUMNS
-LABEL_COLUMNS = ("group", "measurement", "frame_id")
+LABEL_COLUMNS = ("group", "measurement", "frame_id", "station", "corrected")
 LAGS = np.arange(-2, 15) * 0.02  # seconds
 
 
@@ -24,13 +24,16 @@ class Samples:
     joints: (N, J), in the order of `joint_names`.
     columns: numbers by name, each (N,): readings such as `x`, `stamp`, `<joint>.direction`.
         NaN marks a value that a row does not have.
-    labels: text by name, each (N,): `group`, `measurement`, `frame_id`.
+    labels: text by name, each (N,): `group`, `measurement`, `frame_id`, `station`.
+    angles: (N, 3) numbers from which a table's rotations were made, by the key of `table` that
+        gives their form. They let the diagnosis try other forms, and are not stored.
     """
 
     joint_names: tuple[str, ...]
     joints: Array
     columns: Mapping[str, Array] = field(default_factory=dict)
     labels: Mapping[str, Array] = field(default_factory=dict)
+    angles: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         joints = np.asarray(self.joints, dtype=float)
@@ -61,6 +64,7 @@ class Samples:
             self.joints[rows],
             {name: values[rows] for name, values in self.columns.items()},
             {name: values[rows] for name, values in self.labels.items()},
+            {name: values[rows] for name, values in self.angles.items()},
         )
 
     def column(self, name: str) -> Array:
@@ -109,7 +113,7 @@ class Samples:
                     f"The samples lack the joint '{name}'. {suggest(name, self.joint_names)}"
                 )
         order = [self.joint_names.index(name) for name in joint_names]
-        return Samples(tuple(joint_names), self.joints[:, order], self.columns, self.labels)
+        return replace(self, joint_names=tuple(joint_names), joints=self.joints[:, order])
 
 
 def concatenate(parts: Sequence[Samples]) -> Samples:
@@ -122,6 +126,11 @@ def concatenate(parts: Sequence[Samples]) -> Samples:
         np.concatenate([part.ordered_as(joint_names).joints for part in parts]),
         {name: np.concatenate([part.column(name) for part in parts]) for name in columns},
         {name: np.concatenate([part.label(name) for part in parts]) for name in labels},
+        {
+            name: np.concatenate([part.angles[name] for part in parts])
+            for name in parts[0].angles
+            if all(name in part.angles for part in parts)
+        },
     )
 
 

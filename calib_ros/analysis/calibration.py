@@ -32,7 +32,7 @@ class Calibration:
 
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, cross-validate the fit, and judge it."""
-    samples = samples.ordered_as(cell.joint_names)
+    samples = cell.prepared(samples)
     cell, gains = try_terms(cell, samples)
     result = fit(cell, samples, start=start)
     held_out = cross_validate(result, samples)

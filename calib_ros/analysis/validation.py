@@ -10,9 +10,11 @@ import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
 from calib_ros.arrays import Array
+from calib_ros.corrections import RowCorrection
 from calib_ros.errors import CalibError, SampleError
 from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.model import Model
+from calib_ros.estimation.moves import Moves
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
@@ -64,6 +66,10 @@ def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     """
     if not len(samples):
         raise SampleError("There are no samples to validate on.")
+    samples = model.cell.corrections.applied_once(samples)
+    if not Moves(samples):
+        # The rows that `corrections` names are those of the calibration, and not these.
+        samples = RowCorrection().with_epochs(samples)
     return statistics(measure(model, samples, keep_artefacts=False))
 
 

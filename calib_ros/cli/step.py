@@ -22,6 +22,8 @@ def run(options: Namespace) -> int:
     for name in options.legs or ():
         if name not in cell.joint_names:
             raise CellError(f"The cell has no joint '{name}'. {suggest(name, cell.joint_names)}")
+    if cell.corrections.joints:
+        raise CellError("A step needs the joints as they are driven. Remove `corrections.joints`.")
     jogs = load_samples(options.jogs, cell)
     readings = jogs.readings(indicators.columns, np.arange(len(jogs)))
     legs = options.legs and [cell.joint_names.index(name) for name in dict.fromkeys(options.legs)]

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.corrections import Corrections
 from calib_ros.errors import CellError, SampleError, row_listing, suggest
 from calib_ros.measurements import Measurement
 from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import Parameter, Role
 from calib_ros.samples import Samples
+from calib_ros.settings import Section
 
 _OF_MEASUREMENTS = (Role.ARTEFACT, Role.CONTACT)
 
@@ -89,6 +91,17 @@ class Cell:
     def needs_labels(self) -> bool:
         """Whether each row must name its measurement."""
         return len(self.own_measurements) > 1
+
+    @cached_property
+    def corrections(self) -> Corrections:
+        sources = [*dict.fromkeys(s for each in self.measurements for s in each.sources)]
+        section = Section(self.document, "").section("corrections")
+        return Corrections.read(section, self.joint_names, sources)
+
+    def prepared(self, samples: Samples) -> Samples:
+        """A whole recording as the estimator takes it, with all the `corrections` applied."""
+        rows = self.corrections.rows
+        return rows.with_epochs(rows.paired(self.corrections.applied_once(samples)))
 
     def with_terms(self, names: Sequence[str]) -> Cell:
         """With only these of its joint terms, as if the cell file listed them."""

@@ -80,7 +80,7 @@ def _solve(problem: Problem, start: Model | None) -> Solution:
         own = [
             known.get(p.name, p.nominal) if p.free else p.nominal for p in problem.parameters[robot]
         ]
-        values = with_artefacts(problem, np.array(own))
+        values = with_artefacts(problem, np.array(own), start)
         require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
     else:
         values = with_artefacts(problem, checked_start(problem))
@@ -92,7 +92,7 @@ def _solve(problem: Problem, start: Model | None) -> Solution:
     if problem.lacks_length:
         problem.size_gauge = SizeGauge(problem.cell.robot, values)
     solution = Solver(problem).solve(values)
-    if len(values) > robot.stop:
+    if problem.moves_part.start > robot.stop:
         # A ball can start on the wrong side of its patch while the geometry is still far off.
         again = with_artefacts(problem, solution.values[robot])
         if _squares(problem.residuals(again)) < 0.9 * _squares(solution.residuals):

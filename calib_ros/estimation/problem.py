@@ -10,6 +10,7 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.linear import Reduced
+from calib_ros.estimation.moves import Chain, Moves
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements.measurement import Channel, Observations, Residuals
 from calib_ros.parameters import Role
@@ -28,6 +29,7 @@ class _Chunk:
     samples: Samples  # M * A of them
     artefact_columns: Array  # (M, K), into the problem's values
     first_channel: int
+    follows_base: bool  # whether a move of the base shows in them
 
     def compare(self, poses: Array, values: Array) -> Residuals:
         poses = poses.reshape(*self.source.rows[self.part].shape, *poses.shape[1:])
@@ -43,7 +45,7 @@ class _Chunk:
 
 
 class Problem:
-    """`values` is (P,): the robot's parameters, then the artefacts'.
+    """`values` is (P,): the robot's parameters, the artefacts', then those of the `moves`.
 
     Parameters named in `held` are fixed at those values.
     """
@@ -52,24 +54,28 @@ class Problem:
         self, cell: Cell, samples: Samples, held: Mapping[str, float] | None = None
     ) -> None:
         self.cell, self.samples = cell, samples.ordered_as(cell.joint_names)
-        self.observations = [
-            observations
+        measured = [
+            (measurement, observations)
             for measurement, rows in cell.rows_by_measurement(self.samples)
             for observations in measurement.observations(self.samples, rows)
         ]
+        self.observations = [observations for _, observations in measured]
+        self.moves = Moves(self.samples)
         artefacts = {p.name: p for each in self.observations for p in each.artefacts}
         self.parameters = tuple(
             replace(p, nominal=held[p.name], free=False) if held and p.name in held else p
-            for p in cell.parameters(artefacts.values())
+            for p in cell.parameters([*artefacts.values(), *self.moves.parameters])
         )
+        self.moves_part = slice(len(self.parameters) - len(self.moves.parameters), None)
         self.size_gauge: SizeGauge | None = None
         self.free = np.array([parameter.free for parameter in self.parameters])
         self.robot_part = slice(len(cell.robot.parameters))
         self.channels: list[Channel] = []
         self.channel_rows: list[Array] = []  # for each channel, the (M, A) rows observed
         self._chunks: list[_Chunk] = []
-        for observations in self.observations:
-            self._add(observations)
+        for measurement, observations in measured:
+            # A tracker that is moved leaves the artefacts where they are, beside the robot.
+            self._add(observations, measurement.sees_world or not cell.sees_world)
 
     @property
     def equations(self) -> int:
@@ -92,6 +98,8 @@ class Problem:
         parts: list[list[Array]] = [[] for _ in self.channels]
         for chunk in self._chunks:
             poses = self.observed(chunk.source, values, chunk.samples)
+            if self.moves and not chunk.source.inner_joints:
+                poses = self._moved(chunk, poses, values)[0]
             residuals = chunk.compare(poses, values).values
             for channel, components in chunk.channels():
                 parts[channel].append(residuals[:, components])
@@ -106,16 +114,26 @@ class Problem:
         the Jacobian (M, size, P)."""
         for chunk in self._chunks:
             poses, jacobian_of = self._differentiated(chunk.source, values, chunk.samples)
+            chain = None
+            if self.moves and not chunk.source.inner_joints:
+                poses, chain = self._moved(chunk, poses, values)
             residuals = chunk.compare(poses, values)
             count, size, _ = residuals.d_poses.shape
-            if (arity := chunk.source.rows.shape[1]) == 1:
-                jacobian = jacobian_of(residuals.d_poses)
-            else:
-                each = residuals.d_poses.reshape(count, size, arity, 6).swapaxes(1, 2)
-                jacobian = jacobian_of(each.reshape(count * arity, size, 6))
-                jacobian = jacobian.reshape(count, arity, size, self.robot_part.stop).sum(axis=1)
+            d_poses, arity = residuals.d_poses, chunk.source.rows.shape[1]
+            if arity != 1:
+                d_poses = d_poses.reshape(count, size, arity, 6).swapaxes(1, 2)
+                d_poses = d_poses.reshape(count * arity, size, 6)
+            if chain is not None and arity:
+                d_poses, d_moves = chain(d_poses)
+            jacobian = jacobian_of(d_poses)
             if extra := len(values) - self.robot_part.stop:
-                jacobian = np.concatenate([jacobian, np.zeros((count, size, extra))], axis=2)
+                jacobian = np.concatenate(
+                    [jacobian, np.zeros((len(jacobian), size, extra))], axis=2
+                )
+            if chain is not None and arity:
+                jacobian[..., self.moves_part] = d_moves
+            if arity != 1:
+                jacobian = jacobian.reshape(count, arity, size, len(values)).sum(axis=1)
             if residuals.d_artefacts is not None:
                 columns = chunk.artefact_columns[:, None, :]
                 np.put_along_axis(jacobian, columns, residuals.d_artefacts, axis=2)
@@ -162,7 +180,11 @@ class Problem:
         inner, jacobian = self.cell.robot.inner_joints(values[self.robot_part], samples)
         return inner[:, chosen], lambda d_inner: d_inner @ jacobian[:, chosen]
 
-    def _add(self, observations: Observations) -> None:
+    def _moved(self, chunk: _Chunk, poses: Array, values: Array) -> tuple[Array, Chain]:
+        own = values[self.moves_part]
+        return self.moves.moved(poses, own, chunk.samples, with_base=chunk.follows_base)
+
+    def _add(self, observations: Observations, follows_base: bool) -> None:
         columns = np.empty((len(observations), 0), dtype=int)
         if observations.artefacts:
             place = {parameter.name: index for index, parameter in enumerate(self.parameters)}
@@ -172,7 +194,7 @@ class Problem:
             part = slice(start, start + _CHUNK)
             samples = self.samples[observations.rows[part].ravel()]
             self._chunks.append(
-                _Chunk(observations, part, samples, columns[part], len(self.channels))
+                _Chunk(observations, part, samples, columns[part], len(self.channels), follows_base)
             )
         self.channels += observations.channels
         self.channel_rows += [observations.rows] * len(observations.channels)

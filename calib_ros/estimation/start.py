@@ -6,7 +6,10 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError, SampleError, listing
+from calib_ros.estimation.model import Model
+from calib_ros.estimation.moves import epochs
 from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.start_of_moves import first_moves, longest_stand, places
 from calib_ros.geometry import transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses, find_base_and_tool
 from calib_ros.measurements.measurement import Sightings
@@ -19,12 +22,14 @@ def require_solvable(problem: Problem) -> None:
         raise CellError("Every parameter is fixed. Free some in `identify` or `parameters`.")
     if not len(problem.samples):
         raise SampleError("There are no samples. Capture some first.")
-    frames = [frame for frame in np.unique(problem.samples.label("frame_id")) if frame]
-    if len(frames) > 1:
-        raise SampleError(
-            f"The samples were measured in different frames: {listing(frames)}. "
-            "Keep those of one frame."
-        )
+    stations = epochs(problem.samples, "base")
+    for station in np.unique(stations):
+        frames = [f for f in np.unique(problem.samples.label("frame_id")[stations == station]) if f]
+        if len(frames) > 1:
+            raise SampleError(
+                f"The samples were measured in different frames: {listing(frames)}. "
+                "Keep those of one frame, or give each frame's rows a `station`."
+            )
     # Priors can stand in for missing data on the geometry, but not on these.
     unknowns = sum(p.free and p.is_wide and p.role is not Role.GEOMETRY for p in problem.parameters)
     distinct: set[bytes] = set()
@@ -49,23 +54,35 @@ def start_frames(problem: Problem) -> Array:
     nominal = nominal_values(parameters)
     unknown = np.array([p.free and p.is_wide for p in parameters])
     tips = require_reached(robot.tip_poses(nominal, samples))
-    measured = problem.cell.rows_by_measurement(samples)
-    sightings = [seen for m, rows in measured if (seen := m.sightings(samples, rows)) is not None]
+    measured, best = problem.cell.rows_by_measurement(samples), best_sightings(problem)
     base, tool = robot.base.nominal, robot.tool.nominal
-    if not sightings:
+    if best is None:
         offsets = (m.tool_offset(samples, rows, base @ tips[rows] @ tool) for m, rows in measured)
         if (offset := next((each for each in offsets if each is not None), None)) is not None:
             tool = tool @ transforms.from_parts(np.eye(3), offset)
     else:
-        best = max(sightings, key=lambda s: len(s.rows) * (1 if s.orientations is None else 3))
         own, other = (TOOL, BASE) if best.from_tool else (BASE, TOOL)
         if unknown[own][3:].all():
-            base, tool = mounting(
-                tips[best.rows], best, base, tool, finds_both=unknown[other].any()
-            )
+            steady, both = longest_stand(best, samples), bool(unknown[other].any())
+            base, tool = mounting(tips[steady.rows], steady, base, tool, finds_both=both)
+            if problem.moves:
+                bases, tools = places(best, samples, tips, base, tool)
+                base, tool = bases[0], tools[0]
     values = nominal.copy()
     values[BASE], values[TOOL] = robot.base.values(base), robot.tool.values(tool)
     return np.where(unknown, values, nominal)
+
+
+def best_sightings(problem: Problem) -> Sightings | None:
+    """Those of the measurement that says most about base and tool, if any sees the world."""
+    found = [
+        seen
+        for measurement, rows in problem.cell.rows_by_measurement(problem.samples)
+        if (seen := measurement.sightings(problem.samples, rows)) is not None
+    ]
+    return max(
+        found, key=lambda s: len(s.rows) * (1 if s.orientations is None else 3), default=None
+    )
 
 
 def mounting(
@@ -86,8 +103,11 @@ def mounting(
     return find_base_and_tool(tips, seen.positions, seen.orientations, tool)
 
 
-def with_artefacts(problem: Problem, robot_values: Array) -> Array:
-    """(P,): the robot's values, then first values of the artefacts at the poses that they give."""
+def with_artefacts(problem: Problem, robot_values: Array, start: Model | None = None) -> Array:
+    """(P,): the robot's values, then first values of the artefacts at the poses that they give.
+
+    The moves of base and tool are those of `start`, where it has them.
+    """
     artefacts = problem.parameters[problem.robot_part.stop :]
     known = {parameter.name: parameter.nominal for parameter in artefacts if not parameter.free}
     if len(known) < len(artefacts):
@@ -97,4 +117,8 @@ def with_artefacts(problem: Problem, robot_values: Array) -> Array:
             if observations.inner_joints:
                 seen = problem.observed(observations, robot_values, problem.samples)
             known = observations.start(seen[observations.rows], known) | known
+        if problem.moves:
+            earlier = {} if start is None else start.by_name
+            moves = first_moves(problem, best_sightings(problem), robot_values)
+            known = {name: earlier.get(name, value) for name, value in moves.items()} | known
     return np.concatenate([robot_values, [known[parameter.name] for parameter in artefacts]])

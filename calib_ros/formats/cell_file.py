@@ -29,7 +29,7 @@ VERSION = 1
 _LARGEST = 2**20  # bytes
 _KEYS = (
     *("version", "mechanism", "measurements", "base", "tool"),
-    *("tolerances", "identify", "parameters", "loss", "table", "capture"),
+    *("tolerances", "identify", "parameters", "loss", "table", "capture", "corrections"),
 )
 
 
@@ -85,6 +85,7 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     )
     # These refuse what is malformed now, and not when it is first used.
     cell.parameters()
+    _ = cell.corrections
     capture_settings(cell)
     table_layout(cell)
     return cell

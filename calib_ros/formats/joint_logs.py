@@ -12,7 +12,7 @@ from calib_ros.capture.intake import Intake
 from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CellError, listing
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_table import joint_side, readings
+from calib_ros.formats.sample_table import joint_side, readings, with_readings
 from calib_ros.formats.table_layout import JointLog
 from calib_ros.formats.table_reader import TableReader
 from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
@@ -35,7 +35,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
                 f"it has {len(joints)} rows, but {instrument.grid.source} has {len(lines)}. "
                 "Mend one, or pair by `time`."
             )
-        return _seen(joints.with_columns(measured), cell, instrument, lines)
+        return _seen(with_readings(joints, instrument, cell), cell, instrument, lines)
     log_stamps, stamps = _stamps(log), _stamps(instrument) + how.time_offset
     if stamps[-1] < log_stamps[0] - _SAME_TIME or stamps[0] > log_stamps[-1] + _SAME_TIME:
         raise log.grid.error(

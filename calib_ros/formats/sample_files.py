@@ -14,7 +14,7 @@ from calib_ros.errors import SampleError, listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats import bags, joint_logs
 from calib_ros.formats.grid_files import read_grid
-from calib_ros.formats.sample_table import joint_side, readings
+from calib_ros.formats.sample_table import joint_side, with_readings
 from calib_ros.formats.table_layout import TableLayout, measured_columns, table_layout
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
 from calib_ros.geometry import transforms
@@ -28,9 +28,15 @@ def load_samples(
 ) -> Samples:
     """Columns that the cell has no use for are ignored; with `joints_only`, the measured ones too.
 
-    `joint_log` stands in for the cell file's `table.joint_log.file`.
+    `joint_log` stands in for the cell file's `table.joint_log.file`. The cell's `corrections` of
+    joint values and readings are applied.
     """
-    path, layout = Path(path).expanduser(), table_layout(cell)
+    recorded = _recorded(Path(path).expanduser(), cell, joints_only, joint_log)
+    return cell.corrections.applied_once(recorded)
+
+
+def _recorded(path: Path, cell: Cell, joints_only: bool, joint_log: str | Path | None) -> Samples:
+    layout = table_layout(cell)
     if bags.is_bag(path):
         return bags.extract(path, cell)
     reader, is_own = _open(path, cell, layout)
@@ -46,7 +52,7 @@ def load_samples(
         )
     else:
         samples = joint_side(reader, cell)
-        samples = samples if joints_only else samples.with_columns(readings(reader, cell))
+        samples = samples if joints_only else with_readings(samples, reader, cell)
     if layout.group_by_file and "group" not in samples.labels:
         samples = samples.with_label("group", f"{path.absolute().parent.name}/{path.stem}")
     return samples
@@ -65,6 +71,8 @@ def load_poses(path: str | Path, cell: Cell | None = None) -> Array:
             np.column_stack([columns[name] for name in POSE_COLUMNS]),
             np.array(grid.lines),
         )
+    if cell is not None:
+        rows = cell.corrections.instrument.poses(rows)
     seen = (
         (np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1) < 0.02)
         & np.isfinite(rows).all(axis=1)

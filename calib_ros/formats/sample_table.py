@@ -6,6 +6,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,9 +44,16 @@ def joint_side(reader: TableReader, cell: Cell) -> Samples:
     directions = reader.columns(
         [direction_column(name) for name in cell.joint_names], required=False
     )
-    return Samples(
-        cell.joint_names, reader.joints(cell.robot.mechanism.joints), directions, reader.labels()
-    )
+    joints, angles = reader.joints(cell.robot.mechanism.joints), reader.angles(of_joints=True)
+    return Samples(cell.joint_names, joints, directions, reader.labels(), angles)
+
+
+def with_readings(joints: Samples, reader: TableReader, cell: Cell) -> Samples:
+    """Those joints, row by row beside what the table has measured."""
+    samples = joints.with_columns(readings(reader, cell))
+    if "qw" not in samples.columns:
+        return samples
+    return replace(samples, angles={**samples.angles, **reader.angles(of_joints=False)})
 
 
 def readings(reader: TableReader, cell: Cell) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from calib_ros.arrays import Array
 from calib_ros.errors import listing, suggest
 from calib_ros.formats.grid import Grid
 from calib_ros.formats.table_layout import MATRIX_COLUMNS, RotationLayout, TableLayout
-from calib_ros.geometry import rotations, transforms
+from calib_ros.geometry import angle_forms, rotations, transforms
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.samples import LABEL_COLUMNS, POSE_COLUMNS, QUATERNION_COLUMNS, named
@@ -90,6 +90,16 @@ class TableReader:
             name: self._scaled(index, unit, self._layout.joint_units.get(unit))
             for name, index, unit in zip(names, indices, units, strict=True)
         }
+
+    def angles(self, *, of_joints: bool) -> dict[str, Array]:
+        """`Samples.angles`: those of the joints' pose, or else those of the tracked tool."""
+        key, layout = "rotation", self._layout.rotations.get("")
+        if of_joints:
+            key, pose = "joint_pose.rotation", self._layout.joint_pose
+            layout = pose.rotation if pose else None
+        if layout is None or len(layout.columns) != 3:
+            return {}
+        return {key: self._rotation_values("", layout)}
 
     def labels(self) -> dict[str, Array]:
         found = {}
@@ -237,6 +247,4 @@ def _matrices(form: str, values: Array) -> Array:
         return rotations.from_quaternion(values if form == "xyzw" else np.roll(values, -1, axis=1))
     if form == "matrix":
         return rotations.nearest_rotation(values.reshape(-1, 3, 3))
-    if form == "rotation_vector":
-        return rotations.from_rotation_vector(values)
-    return rotations.from_euler("xyz" if form == "rpy" else form, values)
+    return angle_forms.to_matrices(angle_forms.form_named(form) or form, values)

@@ -80,6 +80,10 @@ class Sightings:
     orientations: Array | None = None  # (M, 3, 3)
     from_tool: bool = False
 
+    def __getitem__(self, which: Array) -> Sightings:
+        turns = None if self.orientations is None else self.orientations[which]
+        return Sightings(self.rows[which], self.positions[which], turns, self.from_tool)
+
 
 @dataclass(frozen=True)
 class Source:

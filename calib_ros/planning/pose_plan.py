@@ -88,6 +88,7 @@ def plan_poses(
         raise CellError("The wanted accuracy must be above zero.")
     if count is not None and not 0 < count <= _MOST_POSES:
         raise CellError(f"Plan from 1 to {_MOST_POSES} poses at a time, not {count}.")
+    samples = None if samples is None else cell.corrections.applied_once(samples)
     known = knowledge(cell, samples)
     candidates = _candidates(known.model, region or Region(), samples, np.random.default_rng(seed))
     design = _design(known, candidates)
@@ -108,9 +109,9 @@ def plan_poses(
             f"{shown(accuracy, 'm')} would take about {needed:.0f} poses, if nothing "
             "else limits it.",
         )
-    poses = candidates[np.array(chosen, dtype=int)]
+    poses, steps = candidates[np.array(chosen, dtype=int)], cell.robot.mechanism.joints.small_step
     return Plan(
-        poses[short_tour(poses.joints / cell.robot.mechanism.joints.small_step)],
+        cell.corrections.marked(poses[short_tour(poses.joints / steps)]),
         predicted,
         tuple(notes),
     )

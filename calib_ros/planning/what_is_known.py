@@ -36,7 +36,7 @@ def knowledge(cell: Cell, samples: Samples | None) -> Knowledge:
     covariance = np.diag([(p.sigma * p.free) ** 2 for p in model.parameters])
     if samples is not None and len(samples):
         try:
-            result = fit(cell, samples)
+            result = fit(cell, cell.prepared(samples))
         except SampleError as error:
             notes.append(f"The samples so far are not counted. {error}")
         else:

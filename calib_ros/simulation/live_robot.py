@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.errors import CellError
 from calib_ros.measurements.measurement import Source
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.planning.tours import short_tour
@@ -36,6 +37,8 @@ class LiveRobot:
     def __init__(self, simulated: SimulatedCell, *, stations: int, latency: float) -> None:
         self.simulated, self._latency = simulated, latency
         cell = simulated.cell
+        if cell.corrections.changes_values:
+            raise CellError("The simulated streams have no mistakes. Remove `corrections`.")
         self.trackers = [each for each in cell.measurements if isinstance(each, Tracked)]
         self._step = cell.robot.mechanism.joints.small_step
         samples = simulated.samples(stations)

@@ -68,7 +68,7 @@ class SimulatedCell:
             parts.append(
                 part.with_label("measurement", measurement.name) if self.cell.needs_labels else part
             )
-        return concatenate(parts)
+        return self.cell.corrections.marked(concatenate(parts))
 
     def random_joints(self, count: int) -> Array:
         """(count, J), which both the true robot and the drawn one can reach."""

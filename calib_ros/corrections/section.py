@@ -1,0 +1,90 @@
+"""All the corrections of a cell, as its file holds them."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from calib_ros.corrections.instrument import InstrumentCorrection
+from calib_ros.corrections.joints import JointCorrection
+from calib_ros.corrections.rows import ROW_KEYS, RowCorrection
+from calib_ros.errors import SampleError
+from calib_ros.measurements.measurement import Source
+from calib_ros.samples import Samples
+from calib_ros.settings import Section
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    joint_names: tuple[str, ...]
+    sources: tuple[Source, ...]
+    joints: JointCorrection
+    instrument: InstrumentCorrection = field(default_factory=InstrumentCorrection)
+    rows: RowCorrection = field(default_factory=RowCorrection)
+
+    @classmethod
+    def read(
+        cls, section: Section, joint_names: tuple[str, ...], sources: Sequence[Source]
+    ) -> Corrections:
+        section.allow("joints", *(each.name for each in fields(InstrumentCorrection)), *ROW_KEYS)
+        return cls(
+            joint_names,
+            tuple(sources),
+            JointCorrection.read(section.section("joints"), joint_names),
+            InstrumentCorrection.read(section, sources),
+            RowCorrection.read(section),
+        )
+
+    @property
+    def changes_values(self) -> bool:
+        return bool(self.joints or self.instrument)
+
+    def only(self, **parts: Any) -> Corrections:
+        """Corrections of the same cell that have these parts and no others."""
+        nothing = JointCorrection.none(len(self.joint_names))
+        return replace(Corrections(self.joint_names, self.sources, nothing), **parts)
+
+    def then(self, later: Corrections) -> Corrections:
+        return replace(
+            self,
+            joints=self.joints.then(later.joints),
+            instrument=self.instrument.then(later.instrument),
+            rows=self.rows.then(later.rows),
+        )
+
+    def applied(self, samples: Samples) -> Samples:
+        """With the joint values and the readings changed, whatever was done to them before."""
+        samples = self.joints.applied(samples.ordered_as(self.joint_names))
+        return self.instrument.applied(samples, self.sources)
+
+    def applied_once(self, samples: Samples) -> Samples:
+        """Likewise, for the rows that are not yet marked as corrected."""
+        if not self.changes_values:
+            return samples.ordered_as(self.joint_names)
+        marks = set(samples.label("corrected").tolist())
+        if marks - {""} and marks != {self._mark}:
+            raise SampleError(
+                "Some of these samples were already read under other `corrections`, as their "
+                "column `corrected` shows. Load them again from the recorded files."
+            )
+        if marks == {self._mark}:
+            return samples.ordered_as(self.joint_names)
+        return self.marked(self.applied(samples))
+
+    def marked(self, samples: Samples) -> Samples:
+        """Samples that are in the model's convention, marked so that they stay as they are."""
+        return samples.with_label("corrected", self._mark) if self.changes_values else samples
+
+    def as_section(self) -> dict[str, Any]:
+        return self._of_values() | self.rows.as_section()
+
+    def _of_values(self) -> dict[str, Any]:
+        joints = {"joints": self.joints.as_section(self.joint_names)} if self.joints else {}
+        return joints | self.instrument.as_section()
+
+    @property
+    def _mark(self) -> str:
+        return f"by_{zlib.crc32(json.dumps(self._of_values(), sort_keys=True).encode()):08x}"

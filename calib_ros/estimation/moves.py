@@ -1,0 +1,88 @@
+"""Where the base and the tool stood at earlier rows: stations, steps and steady drifts.
+
+The robot's own base and tool are those of the last row. Each earlier place is a rigid move from
+there, with six parameters of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.corrections.rows import AGE, EPOCH, FRAMES
+from calib_ros.geometry import rotations, transforms
+from calib_ros.parameters import Parameter, artefact
+from calib_ros.samples import Samples
+
+_PARTS = {"x": "m", "y": "m", "z": "m", "rx": "rad", "ry": "rad", "rz": "rad"}
+# From the (N, k, 6) Jacobian of something by the moved poses, those by the poses and the moves.
+Chain = Callable[[Array], tuple[Array, Array]]
+
+
+class Moves:
+    """`values` is (6 K,), for K moves: a shift, then a rotation vector."""
+
+    def __init__(self, samples: Samples) -> None:
+        # Each is a frame, and its epoch; 0 stands for its drift.
+        self.kinds = [
+            (frame, epoch)
+            for frame in FRAMES
+            for epoch in np.unique(epochs(samples, frame)).tolist()
+            if epoch
+        ] + [(frame, 0) for frame in FRAMES if AGE[frame] in samples.columns]
+        self.parameters: tuple[Parameter, ...] = tuple(
+            artefact(f"{frame}_{f'before_{epoch}' if epoch else 'drift'}.{part}", unit)
+            for frame, epoch in self.kinds
+            for part, unit in _PARTS.items()
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self.kinds)
+
+    def moved(
+        self, poses: Array, values: Array, samples: Samples, *, with_base: bool
+    ) -> tuple[Array, Chain]:
+        """The (N, 4, 4) tool poses as they were at those samples' rows."""
+        shares = {frame: self._shares(samples, frame) for frame in FRAMES}
+        shares["base"] *= with_base
+        of_base, of_tool = (shares[frame] @ values.reshape(-1, 6) for frame in FRAMES)
+        before, after = (
+            transforms.from_parts(rotations.from_rotation_vector(each[:, 3:]), each[:, :3])
+            for each in (of_base, of_tool)
+        )
+        moved = before @ poses @ after
+
+        def chain(d_moved: Array) -> tuple[Array, Array]:
+            turn, held = before[:, :3, :3], before @ poses
+            by_pose, by_base, by_tool = np.zeros((3, len(poses), 6, 6))
+            by_pose[:, :3, :3] = by_pose[:, 3:, 3:] = turn
+            by_pose[:, :3, 3:] = -rotations.skew(moved[:, :3, 3] - held[:, :3, 3]) @ turn
+            by_base[:, :3, :3], by_base[:, 3:, 3:] = (
+                np.eye(3),
+                rotations.left_jacobian(of_base[:, 3:]),
+            )
+            arms = moved[:, :3, 3] - of_base[:, :3]
+            by_base[:, :3, 3:] = -rotations.skew(arms) @ by_base[:, 3:, 3:]
+            by_tool[:, :3, :3] = held[:, :3, :3]
+            by_tool[:, 3:, 3:] = held[:, :3, :3] @ rotations.left_jacobian(of_tool[:, 3:])
+            d_moves = sum(
+                (d_moved @ slopes)[:, :, None] * shares[frame][:, None, :, None]
+                for frame, slopes in zip(FRAMES, (by_base, by_tool), strict=True)
+            )
+            return d_moved @ by_pose, np.reshape(d_moves, (*d_moved.shape[:2], -1))
+
+        return moved, chain
+
+    def _shares(self, samples: Samples, frame: str) -> Array:
+        """(N, K): how much of each move acts on this frame at each row."""
+        own, ages = epochs(samples, frame), np.nan_to_num(samples.column(AGE[frame]))
+        return np.column_stack(
+            [(kind == frame) * (own == epoch if epoch else ages) for kind, epoch in self.kinds]
+        ).astype(float)
+
+
+def epochs(samples: Samples, frame: str) -> Array:
+    """(N,): 0 at the rows where the base, or the tool, stands as it does now."""
+    return np.nan_to_num(samples.column(EPOCH[frame])).astype(int)
