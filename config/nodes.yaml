@@ -35,6 +35,8 @@
     trigger_topic: "probe/trigger"
     # A String that names the group of the samples that follow.
     group_topic: "group"
+    # A String that names where the instrument now stands.
+    station_topic: "station"
     # Metres per unit of the tracker's lengths.
     length_scale: 1.0
     # Metres per unit of the gauge.

@@ -42,7 +42,10 @@ class Intake:
         self.cell, self.settings, self._resolve = cell, settings, resolve
         self._triggers: deque[float] = deque(maxlen=1000)
         self._is_triggered = False
-        self._groups: deque[tuple[float, str]] = deque([(-math.inf, "")], maxlen=1000)
+        # By label, each name that its topic has given, and since when.
+        self._names = {
+            label: deque([(-math.inf, "")], maxlen=1000) for label in ("group", "station")
+        }
         self._tf = TfGraph()
         self._check()
         self._on_tf: dict[Source, str] = {}
@@ -59,7 +62,10 @@ class Intake:
             self.routes.append(
                 Route(resolve(settings.trigger_topic), "trigger", self._take_trigger)
             )
-        self.routes.append(Route(resolve(settings.group_topic), "group", self._take_group, False))
+        for label, topic in (("group", settings.group_topic), ("station", settings.station_topic)):
+            self.routes.append(
+                Route(resolve(topic), "group", partial(self._take_name, label), False)
+            )
 
     def measurement(self, name: str = "") -> Measurement:
         """Without a name, that of the settings, or else the cell's first."""
@@ -92,10 +98,13 @@ class Intake:
     def labelled(self, sample: Samples, measurement: Measurement, group: str = "") -> Samples:
         """Without a `group`, that which the group topic had named at the sample's stamp."""
         stamp = sample.column("stamp")[0]
-        group = group or next(
-            (name for since, name in reversed(self._groups) if since <= stamp), ""
+        named, station = (
+            next((name for since, name in reversed(self._names[label]) if since <= stamp), "")
+            for label in ("group", "station")
         )
-        return sample.with_label("group", group).with_label("measurement", measurement.name)
+        sample = sample.with_label("station", station) if station else sample
+        sample = sample.with_label("group", group or named)
+        return sample.with_label("measurement", measurement.name)
 
     def _check(self) -> None:
         settings = self.settings
@@ -196,8 +205,9 @@ class Intake:
             self._triggers.clear()  # time has jumped back
         self._triggers.append(stamp)
 
-    def _take_group(self, message: Any, arrival: float) -> None:
-        self._groups.append((self.pairing.present(arrival), " ".join(message.data.split())[:200]))
+    def _take_name(self, label: str, message: Any, arrival: float) -> None:
+        name = " ".join(message.data.split())[:200]
+        self._names[label].append((self.pairing.present(arrival), name))
 
     def _joint_time(self, arrival: float) -> float:
         """The stamp of a message that has none, on the joints' clock."""

@@ -33,6 +33,7 @@ class CaptureSettings:
     use_gauge: bool = option(False, "Read the gauge for a measurement whose reading is optional.")
     trigger_topic: str = option("probe/trigger", "A probe's trigger, as Header, Bool or Empty.")
     group_topic: str = option("group", "A String that names the group of the samples that follow.")
+    station_topic: str = option("station", "A String that names where the instrument now stands.")
 
     length_scale: float = option(1.0, "Metres per unit of the tracker's lengths.", positive=True)
     gauge_scale: float = option(1.0, "Metres per unit of the gauge.", positive=True, signed=True)

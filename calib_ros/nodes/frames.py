@@ -30,7 +30,8 @@ def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Fr
     model = calibration.model
     mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
     base_link, notes = mechanism.base_link, []
-    measured_in = next((str(f).lstrip("/") for f in calibration.samples.label("frame_id") if f), "")
+    newest_first = calibration.samples.label("frame_id")[::-1]
+    measured_in = next((str(frame).lstrip("/") for frame in newest_first if frame), "")
     trackers = [each for each in model.cell.measurements if isinstance(each, Tracked)]
     if any(each.reference is not None for each in trackers):
         measured_in = "reference"

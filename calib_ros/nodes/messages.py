@@ -25,6 +25,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STREAM = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 # For a node with fast streams: the executor polls every event handler for every message.
 NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
+# A Sample has no field for these labels. Each goes as the column `LABEL:TEXT`, with the value 1.
+_LABELS_AS_COLUMNS = ("station", "corrected")
 
 
 def now(node: Node) -> float:
@@ -60,9 +62,11 @@ def sample_messages(samples: Samples) -> list[Sample]:
     columns = {name: values for name, values in samples.columns.items() if name != "stamp"}
     stamps = np.nan_to_num(samples.column("stamp")).clip(0, 2**31 - 1)
     frames, groups, kinds = map(samples.label, ("frame_id", "group", "measurement"))
+    others = {label: samples.label(label) for label in _LABELS_AS_COLUMNS}
     messages = []
     for row in range(len(samples)):
         values = {name: float(v[row]) for name, v in columns.items() if not math.isnan(v[row])}
+        values |= {f"{label}:{texts[row]}": 1.0 for label, texts in others.items() if texts[row]}
         message = Sample(
             joint_names=list(samples.joint_names),
             joint_positions=samples.joints[row].tolist(),
@@ -95,6 +99,11 @@ def _sample_from(message: Sample) -> Samples:
         "group": message.group,
         "measurement": message.measurement,
     }
+    for column in message.columns:
+        label, colon, text = column.partition(":")
+        if colon and label in _LABELS_AS_COLUMNS:
+            labels[label] = text
+            del columns[column]
     return Samples(
         tuple(message.joint_names),
         np.array([message.joint_positions]),

@@ -121,9 +121,8 @@ class MonitorNode(Node):
             return
         while (sample := watched.watch.poll()) is not None:
             try:
-                watched.drift = watched.monitor.add(
-                    watched.streams.intake.labelled(sample, watched.tracker)
-                )
+                sample = watched.streams.intake.labelled(sample, watched.tracker)
+                watched.drift = watched.monitor.add(watched.model.cell.corrections.applied(sample))
             except CalibError as error:
                 self.get_logger().warning(
                     f"A sample is passed over. {error}", throttle_duration_sec=10.0
@@ -141,6 +140,7 @@ class MonitorNode(Node):
         sample = model.rows(pairing.joints.latest()[None]).with_directions(
             pairing.joints.directions()[None]
         )
+        sample = model.cell.corrections.joints.applied(sample)
         header = Header(stamp=messages.time_message(stamp))
         if self._options.corrected_joints:
             # In metres and radians, as the URDF has them.

@@ -57,6 +57,11 @@ class Mover:
 
         if not await self._waiter.until(lambda: not fault(), _DISCOVERY):
             raise CaptureError(f"Nothing was moved. {fault()}")
+        if streams.intake.cell.corrections.joints:
+            raise CaptureError(
+                "Nothing was moved. With `corrections.joints`, the controller's joints are not "
+                "the model's. Fix the driver or the URDF, and remove that setting."
+            )
         if streams.intake.settings.joint_units or streams.intake.settings.joint_pose_topic:
             raise CaptureError(
                 "Nothing was moved. A run needs joint states in the units that the "

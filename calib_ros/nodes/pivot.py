@@ -14,6 +14,7 @@ from rclpy.node import Node
 
 from calib_ros.arrays import Array
 from calib_ros.capture.settings import CaptureSettings
+from calib_ros.corrections import InstrumentCorrection
 from calib_ros.errors import CaptureError, FileError, SampleError
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.formats.text_files import read_text, write_text
@@ -82,8 +83,10 @@ class PivotNode(Node):
     async def _record(self, duration: float) -> Array:
         """(N, 4, 4): each new pose of the tool, as the cell's `pose` measurement sees it."""
         cell = cell_from_dict({"mechanism": BODY, "measurements": [{"type": "pose"}]})
+        correction = InstrumentCorrection()
         if self._options.cell:
-            own = self._options.load_cell().document.get("capture") or {}
+            given = self._options.load_cell()
+            own, correction = given.document.get("capture") or {}, given.corrections.instrument
             kept = {key: own[key] for key in own if key.startswith(("tracker_", "tf_", "length_"))}
             cell = cell_from_dict({**cell.document, "capture": kept})
         streams = LiveStreams(self, cell, replace(self._options, mode="rest", measurement=""))
@@ -107,7 +110,7 @@ class PivotNode(Node):
                 f"{traffic.topic} gave no pose ({traffic.last_rejection or 'silent'}). Check its "
                 "name and driver."
             )
-        return transforms.from_xyz_quaternion(np.array(list(rows.values())))
+        return transforms.from_xyz_quaternion(correction.poses(np.array(list(rows.values()))))
 
     def _publish(self, tip: Array) -> None:
         options, tool_from_tip = self._options, transforms.from_parts(np.eye(3), tip)

@@ -16,7 +16,7 @@ _MOST = 2000
 
 def sample_markers(cell: Cell, samples: Samples) -> MarkerArray:
     """Where the tracker saw the tool, and where the drawn robot has it."""
-    samples, drawn = samples[-_MOST:], Model.exact(cell)
+    samples, drawn = cell.corrections.applied(samples[-_MOST:]), Model.exact(cell)
     seen = np.column_stack([samples.column(axis) for axis in POSITION_COLUMNS])
     tools = transforms.times(cell.robot.tip_poses(drawn.values, samples), drawn.tip_from_tool)
     frame = next((str(each) for each in samples.label("frame_id") if each), "tracker")
