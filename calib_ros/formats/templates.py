@@ -1,15 +1,18 @@
 """Cell files to start from."""
 
 import json
-import re
+import logging
 from pathlib import Path
 
 from calib_ros.errors import CellError, UrdfError, suggest
 from calib_ros.formats.cell_file import cell_from_dict, load_cell
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf
+from calib_ros.urdf import chain_ends
 from calib_ros.urdf.tree import Tree
 
+_LOG = logging.getLogger("calib_ros")
+_LOOPS = "If it is one, write `type: closed_chain` with its `joints` and `loops`."
 _HINTS = """
 # All that follows is optional: the fit finds base, tool, noise and tolerances by itself.
 # tool: {xyz: [0, 0, 0.1], rpy: [0, 0, 0]}   # as drawn; `base` likewise
@@ -37,15 +40,9 @@ def shipped(name: str) -> tuple[str, dict[str, str]]:
 
 
 def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> str:
-    """Without `base` and `tip`, for the chain with the most moving joints."""
+    """Without `base` and `tip`, for the chain with the most moving joints, up to its flange."""
     tree = Tree.from_text(read_urdf(urdf, {}))
-
-    def merit(link: str) -> tuple[int, bool, int]:
-        joints = tree.from_root(link)
-        is_flange = bool(re.search("tool0|flange|tcp", link))
-        return sum(joint.type != "fixed" for joint in joints), is_flange, len(joints)
-
-    tip = tip or max(tree.links, key=merit, default="")
+    tip = tip or chain_ends.likely_tip(tree)
     if not (
         moving := [
             joint
@@ -54,16 +51,21 @@ def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> s
         ]
     ):
         raise UrdfError(f"No joint moves the link '{tip}'. Name another with --tip.")
-    mechanism = {"type": "urdf", "file": str(urdf), "base": base or moving[0].parent, "tip": tip}
+    base = base or chain_ends.likely_base(tree, moving[0].parent)
+    mechanism = {"type": "urdf", "file": str(urdf), "base": base, "tip": tip}
     cell = cell_from_dict({"mechanism": mechanism, "measurements": [{"type": "pose"}]})
+    note = ""
+    if signs := chain_ends.signs_of_loops(tree):
+        note = f"# This looks like a closed chain: {signs}.\n# {_LOOPS}\n"
+        _LOG.warning("This URDF looks like a closed chain: %s. %s", signs, _LOOPS)
     return f"""\
 # A serial chain under a tracker. Metres and radians; paths are relative to this file.
 # Its joints: {", ".join(cell.joint_names)}
-version: 1
+{note}version: 1
 mechanism:
   type: urdf
   file: {json.dumps(named_as.as_posix())}
-  base: {json.dumps(mechanism["base"])}
+  base: {json.dumps(base)}
   tip: {json.dumps(tip)}  # check this: the link that carries the tracker's target
   # joint_terms: auto  # or some of [gain, backlash, harmonics, compliance]
 measurements:
