@@ -90,6 +90,7 @@ def _add_calibrating(commands: Any) -> None:
 
     it = _Command(commands, "pivot", "Find a tool's tip from poses that turn about it.", "poses")
     it.value("--cell", Path, "FILE", "a cell file that says how the poses are laid out")
+    it.value("--length-unit", str, "UNIT", "of the positions, such as mm", "m")
     it.flag("--plain", "plain least squares: give slips their full weight")
     it.flag("--json", "print JSON, in SI units")
 
@@ -104,8 +105,8 @@ def _add_preparing(commands: Any) -> None:
     it = _Command(commands, "init", "Write a commented cell file to start from.")
     it.value("--template", str, "NAME", "a shipped cell; an unknown name lists them")
     it.value("--urdf", Path, "FILE", "a URDF or xacro file to describe")
-    it.value("--base", str, "LINK", "with --urdf (default: the link before the first moving joint)")
-    it.value("--tip", str, "LINK", "with --urdf (default: the end of the longest chain)")
+    it.value("--base", str, "LINK", "with --urdf (default: the link that the chain stands on)")
+    it.value("--tip", str, "LINK", "with --urdf (default: the flange of the longest chain)")
     it.value("--out", Path, "FILE", "the cell file", Path("cell.yaml"))
 
     _Command(commands, "check", "Check a cell file, and list its columns and parameters.", "cell")

@@ -12,6 +12,7 @@ from calib_ros.errors import SampleError, row_listing
 from calib_ros.estimation.fit import fit
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.geometry import transforms
+from calib_ros.measurements.grouped import offset_of_least_scatter
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.mechanisms.robot import TOOL
 from calib_ros.samples import Samples
@@ -20,6 +21,9 @@ from calib_ros.units import shown
 _JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
 BODY = {"type": "cartesian", "joints": list(_JOINTS)}
 _LEAST_SWING = np.radians(2)  # RMS, of the direction that swings least
+_LONGEST_TOOL, _FARTHEST = 5.0, 100.0  # metres
+_ROUGH = 2e-3  # metres
+_MOST_TURN_NOISE = np.radians(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Pivot:
             f"Divot, in the tracker's frame: {spaced(self.divot)} mm",
             f"Residual: {shown(self.residual, 'm')} RMS on each axis, from {self.count} poses.",
         ]
+        if self.tip_sigma.max() > _ROUGH:
+            lines.append("The tip is only roughly known. Swing the tool in a wider cone.")
         if self.slips:
             lines.append(f"Slips, given little or no weight: {row_listing(self.slips)}.")
         return "\n".join(lines)
@@ -56,6 +62,7 @@ def pivot(tracker_from_body: Array, *, robust: bool = True) -> Pivot:
         raise SampleError(f"Too few poses to pivot on: {len(tracker_from_body)}. Record more.")
     if transforms.swings(tracker_from_body)[2] < _LEAST_SWING:
         raise SampleError("The tool turns too little, or about one axis only. Swing it in a cone.")
+    _require_metres(tracker_from_body)
     cell = cell_from_dict(
         {
             "mechanism": BODY,
@@ -67,12 +74,44 @@ def pivot(tracker_from_body: Array, *, robust: bool = True) -> Pivot:
     result = fit(cell, samples)
     model, slips = result.model, tuple(outlier.row for outlier in result.outliers)
     tip, divot = model.values[TOOL][:3], model.values[-3:]
-    misses = np.delete(model.poses(samples)[:, :3, 3] - divot, slips, axis=0)
+    poses = np.delete(tracker_from_body, slips, axis=0)
+    misses = transforms.apply(poses, tip[None])[:, 0] - divot
     residual = float(np.sqrt(np.mean(misses**2)))
     motion = float(np.std(tracker_from_body[:, :3, 3], axis=0).max())
-    if not result.converged or residual > max(0.2 * motion, 1e-3):
+    turn_noise = _most_turn_noise(poses, tip, misses)
+    allowed = (0.4 if turn_noise < _MOST_TURN_NOISE else 0.2) * motion
+    if not result.converged or residual > max(allowed, 1e-3):
         raise SampleError(
             f"No point of the tool stays still: the best moves by {shown(residual, 'm')}. "
             "Keep the tip in its divot."
         )
-    return Pivot(tip, model.sigmas[TOOL][:3], divot, residual, len(samples), slips)
+    sigma = np.hypot(
+        model.sigmas[TOOL][:3], _shortening(poses, tip, min(turn_noise, _MOST_TURN_NOISE))
+    )
+    return Pivot(tip, sigma, divot, residual, len(samples), slips)
+
+
+def _require_metres(poses: Array) -> None:
+    one_group = Samples((), np.empty((len(poses), 0)))
+    tip = offset_of_least_scatter(one_group, np.arange(len(poses)), poses)
+    length, distance = np.linalg.norm(tip), np.median(np.linalg.norm(poses[:, :3, 3], axis=1))
+    if length > _LONGEST_TOOL or distance > _FARTHEST:
+        raise SampleError(
+            f"The lengths seem to be in millimetres: in metres, the tool would be {length:.0f} m "
+            f"long and {distance:.0f} m away. Give `--length-unit mm`; for streams, set "
+            "`length_scale: 0.001`."
+        )
+
+
+def _most_turn_noise(poses: Array, tip: Array, misses: Array) -> float:
+    """One sigma of the rotations, if they alone cause the misses across the tool."""
+    length = float(np.linalg.norm(tip)) + 1e-9
+    across = np.cross(misses, poses[:, :3, :3] @ tip / length)
+    return float(np.sqrt(np.sum(across**2) / (2 * len(poses)))) / length
+
+
+def _shortening(poses: Array, tip: Array, turn_noise: float) -> Array:
+    """(3,): noisy rotations pull a fitted tip towards the body, and more poses do not help."""
+    mean = poses[:, :3, :3].mean(axis=0)
+    steady = mean.T @ mean
+    return turn_noise**2 * np.linalg.solve(np.eye(3) - steady, tip + steady @ tip)
