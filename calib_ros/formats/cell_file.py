@@ -19,6 +19,7 @@ from calib_ros.formats.yaml_text import parse_yaml
 from calib_ros.geometry import transforms
 from calib_ros.measurements import MEASUREMENTS, Measurement
 from calib_ros.mechanisms import MECHANISMS
+from calib_ros.mechanisms.dh import DenavitHartenberg, with_hayati_angles
 from calib_ros.mechanisms.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
 from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import TYPICAL_TOLERANCES
@@ -45,9 +46,17 @@ def load_cell(path: str | Path) -> Cell:
 
 def cell_from_dict(document: Mapping[str, Any], *, folder: str | Path = ".") -> Cell:
     """A cell from the content of a cell file, as plain lists, numbers and texts."""
-    cell = build_cell(
-        document, lambda name, arguments: read_urdf(folder / Path(name).expanduser(), arguments)
-    )
+
+    def reader(name: str, arguments: Mapping[str, str]) -> str:
+        return read_urdf(folder / Path(name).expanduser(), arguments)
+
+    cell = build_cell(document, reader)
+    # The cell's own document gains these, so a stored calibration keeps the parameters it had.
+    if isinstance(cell.robot.mechanism, DenavitHartenberg):
+        rows = with_hayati_angles(Section(document, "").section("mechanism"))
+        cell = build_cell(
+            {**document, "mechanism": {**document["mechanism"], "rows": rows}}, reader
+        )
     return replace(cell, folder=Path(folder))
 
 

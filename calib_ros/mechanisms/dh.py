@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,10 @@ _CONVENTIONS = {
     "modified": ("alpha", "a", "theta", "d"),
     # For nearly parallel axes, where d is ill defined: beta is identified in its place.
     "hayati": ("theta", "d", "a", "alpha", "beta"),
+    "modified_hayati": ("alpha", "a", "beta", "theta", "d"),
 }
+_WITH_BETA = {"classic": "hayati", "modified": "modified_hayati"}
+_PARALLEL = np.sin(np.radians(5))
 _ROW_KEYS = ("name", "joint", "type", "follows", "multiplier", "convention", "fixed", *_AXES)
 
 
@@ -67,6 +71,23 @@ class DenavitHartenberg(AxisChain):
         super().__init__("dh", axes, by_parameters, by_joints)
 
 
+def with_hayati_angles(settings: Section) -> list[dict[str, Any]]:
+    """The `rows`, where each that joins two nearly parallel axes has gained its `beta`.
+
+    Without it, a small tilt of such axes takes offsets of many metres. A row that names its own
+    `convention`, or what is `fixed`, stays as it is.
+    """
+    convention = settings.choice("convention", _CONVENTIONS, "classic")
+    rows, entries = settings.sections("rows"), [dict(row) for row in settings.raw("rows")]
+    # The twist of the first modified row, or of the last classic one, is the base's or the tool's.
+    inner = slice(1, None) if convention == "modified" else slice(-1)
+    for row, entry in [*zip(rows, entries, strict=True)][inner] * (convention in _WITH_BETA):
+        is_parallel = abs(np.sin(row.number("alpha", 0.0))) < _PARALLEL
+        if is_parallel and "convention" not in row and "fixed" not in row:
+            entry |= {"convention": _WITH_BETA[convention], "fixed": []}
+    return entries
+
+
 def _slides(row: Section) -> bool:
     return row.choice("type", ("revolute", "prismatic"), "revolute") == "prismatic"
 
@@ -85,7 +106,7 @@ def _parameters(name: str, row: Section, convention: str) -> list[Parameter]:
     if "beta" in row and "beta" not in entries:
         raise row.error("beta", "needs `convention: hayati`.")
     fixed = row.choices("fixed", entries)
-    if convention == "hayati" and "fixed" not in row and not _slides(row):
+    if "beta" in entries and "fixed" not in row and not _slides(row):
         fixed = ("d",)
     return [
         replace(
