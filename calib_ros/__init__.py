@@ -23,7 +23,7 @@ _HOMES = {
     "inverse_kinematics": "planning.reaching",
     "plan_poses": "planning.pose_plan",
     "Region": "planning.pose_plan",
-    "fit": "estimation.fit",
+    "fit": "analysis.calibration",
     "load_calibration": "formats.calibration_file",
     "load_cell": "formats.cell_file",
     "load_samples": "formats.sample_files",

@@ -113,7 +113,7 @@ def test_mis_set_samples_are_named_with_their_mend(robot, fault, mend):
 def test_swapped_joints_are_never_called_good():
     cell = cells.cell("ur5", measurements="pose")
     samples = SimulatedCell(cell).samples(40)
-    assert "Check the units" in refusals(
+    assert "joint_1 and joint_3 are swapped" in refusals(
         cell, replace(samples, joints=samples.joints[:, [2, 1, 0, 3, 4, 5]])
     )
 

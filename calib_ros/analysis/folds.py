@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.estimation.moves import stands_of
 from calib_ros.samples import Samples
 
 _SAME_POSE = 2e-3  # of a joint's range
@@ -15,6 +16,11 @@ _FEW_UNITS = 200  # with fewer, holding out a fifth would overstate the error
 def assign_folds(samples: Samples) -> Array:
     """(N,) fold numbers, whatever the order of the rows."""
     units = shuffled_units(samples)
+    if (stands := stands_of(samples)).any():
+        # A place of the base or the tool that has few rows must not lose them all to one fold.
+        by_unit = np.zeros(units.max() + 1, dtype=int)
+        by_unit[units] = stands
+        units = np.argsort(np.argsort(by_unit, kind="stable"))[units]
     return units % (10 if units.max() < _FEW_UNITS else 5)
 
 

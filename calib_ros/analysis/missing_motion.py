@@ -17,8 +17,14 @@ _SHAPES = ("at one point", "on one line", "in one plane")
 
 def missing_motion(model: Model, samples: Samples) -> str:
     """One or more sentences, each naming a lack and the motion that mends it."""
-    lacks = list(_lacks(model, samples))
-    return " ".join(lacks) or "Spread the poses over more of the workspace: see `calib-ros plan`."
+    found = [lacks(model, samples), *_other_lacks(model, samples)]
+    spread = "Spread the poses over more of the workspace: see `calib-ros plan`."
+    return " ".join(found).strip() or spread
+
+
+def lacks(model: Model, samples: Samples) -> str:
+    """Those of the poses themselves, if they have any."""
+    return " ".join(_lacks(model, samples))
 
 
 def _lacks(model: Model, samples: Samples) -> Iterator[str]:
@@ -40,6 +46,9 @@ def _lacks(model: Model, samples: Samples) -> Iterator[str]:
     if flat.any():
         yield f"All positions lie {_SHAPES[int(np.argmax(flat))]}: move the tool off it."
 
+
+def _other_lacks(model: Model, samples: Samples) -> Iterator[str]:
+    names = np.array(model.cell.joint_names)
     if (
         model.cell.robot.has_backlash
         and (one_way := np.ptp(samples.directions(), axis=0) == 0).any()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
-from calib_ros.analysis.validation import out_of_fold
+from calib_ros.analysis.validation import first_squares, out_of_fold
 from calib_ros.arrays import Array
 from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
@@ -64,10 +64,4 @@ def _held_out_squares(cell: Cell, samples: Samples, folds: Array) -> tuple[Array
     """Those of the first channel, NaN for an outlier; and its unit."""
     result = fit(cell, samples)
     sizes = out_of_fold(result.model, samples, folds)[0]
-    own = [each for each in sizes if each.channel == sizes[0].channel]
-    is_outlier = np.concatenate(
-        [np.isin(e.rows, [o.row for o in result.outliers]).any(axis=1) for e in own]
-    )
-    return np.where(is_outlier, np.nan, np.concatenate([each.sizes for each in own]) ** 2), own[
-        0
-    ].channel.unit
+    return first_squares(sizes, [each.row for each in result.outliers]), sizes[0].channel.unit

@@ -73,14 +73,17 @@ def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     return statistics(measure(model, samples, keep_artefacts=False))
 
 
-def cross_validate(full: Fit, samples: Samples) -> HeldOut | None:
-    """Predict each sample from a fit without it. None where too few would be left to fit."""
+def cross_validate(full: Fit, samples: Samples) -> tuple[HeldOut | None, float]:
+    """Predict each sample from a fit without it. None where too few would be left to fit.
+
+    Also by how many standard errors the full fit is worse than base and tool alone.
+    """
     cell = full.model.cell
     folds = assign_folds(samples)
     try:
         calibrated, urdf_alone = out_of_fold(full.model, samples, folds, with_urdf_alone=True)
     except CalibError:
-        return None
+        return None, 0.0
     sizes = {URDF_ALONE: urdf_alone} if urdf_alone else {}
     sizes[CALIBRATED] = calibrated
     # A model that is far off may not even place the artefacts. Its figure is then left out.
@@ -92,13 +95,28 @@ def cross_validate(full: Fit, samples: Samples) -> HeldOut | None:
     with suppress(CalibError):
         sizes = {NOMINAL: measure(Model.exact(cell), samples), **sizes}
     outliers = [outlier.row for outlier in full.outliers]
-    return HeldOut(
+    held_out = HeldOut(
         folds=len(np.unique(folds)),
         errors={stage: statistics(each) for stage, each in sizes.items()},
         errors_without_outliers={
             stage: statistics(each, without=outliers) for stage, each in sizes.items()
         },
     )
+    if BASE_AND_TOOL not in sizes:
+        return held_out, 0.0
+    ours, theirs = (first_squares(sizes[stage], outliers) for stage in (CALIBRATED, BASE_AND_TOOL))
+    # Compared sample by sample, since both errors hold the same noise.
+    lost = (ours - theirs)[np.isfinite(ours)]
+    return held_out, float(lost.mean() * len(lost) ** 0.5 / (lost.std() + 1e-30)) if len(
+        lost
+    ) else 0.0
+
+
+def first_squares(sizes: Sequence[Sizes], outliers: Sequence[int]) -> Array:
+    """(M,) squared sizes of the first channel; NaN for an outlier."""
+    own = [each for each in sizes if each.channel == sizes[0].channel]
+    is_outlier = np.concatenate([np.isin(each.rows, outliers).any(axis=1) for each in own])
+    return np.where(is_outlier, np.nan, np.concatenate([each.sizes for each in own]) ** 2)
 
 
 def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> list[Sizes]:

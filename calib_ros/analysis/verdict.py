@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib_ros.analysis.identifiability import Identifiability
-from calib_ros.analysis.missing_motion import missing_motion
+from calib_ros.analysis.missing_motion import lacks, missing_motion
+from calib_ros.analysis.plausibility import PlausibleFit
 from calib_ros.analysis.uncertainty import Uncertainty
-from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, HeldOut
+from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, Errors, HeldOut
+from calib_ros.diagnosis.misfit import extent
 from calib_ros.errors import CalibError, listing, row_listing
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.fit import fit as fit_anew
+from calib_ros.estimation.problem import Problem
+from calib_ros.geometry import transforms
 from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 from calib_ros.units import shown
 
-_WORSE = 1.01  # times the held-out error of base and tool alone
+_WORSE, _SURELY = 1.1, 2.5  # than base and tool alone, held out: as a ratio, in standard errors
 _UNEXPLAINED = 0.05  # of the tool's motion
 _UNEXPLAINED_ANGLE = np.radians(5)
+_LEVER = 0.3  # metres of motion that a radian of turn counts for
 _MOSTLY_OUTLIERS = 0.4
 _DEGENERATE = 3.0  # times the error of an uncalibrated robot, or of the held-out samples
 _LOCAL = 5.0  # times the uncertainty at the samples
@@ -29,6 +35,8 @@ _FAR_OUTSIDE = 4.0  # tolerances
 _UNLIKE_ITS_DRAWING = 20.0  # typical tolerances
 _ABOVE_STATED = 1.1
 _TOO_PERFECT = 1e-8  # metres or radians
+_TOO_FEW = "There are too few samples to check the fit on."
+_LITTLE_MOTION = "The robot moves too little"
 
 
 @dataclass(frozen=True)
@@ -42,14 +50,17 @@ class Verdict:
 
 
 def judge(
-    fit: Fit,
+    plausible: PlausibleFit,
     samples: Samples,
     held_out: HeldOut | None,
+    loss: float,
     identifiability: Identifiability,
     uncertainty: Uncertainty,
 ) -> Verdict:
-    refusals = list(_failed_checks(fit, samples, held_out))
-    warnings = [*_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
+    """`loss` is as `cross_validate` gives it. The likeliest cause of a refusal comes first."""
+    fit = plausible.fit
+    refusals = [*plausible.refusals, *_failed_checks(fit, samples, held_out, loss)]
+    warnings = [*plausible.warnings, *_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
     warnings += _doubts_of_tolerances(fit, samples)
 
     cell = fit.model.cell
@@ -71,15 +82,16 @@ def judge(
                 f"wrong. {finding}"
             )
         if is_degenerate:
-            refusals.append(f"The samples are degenerate. {finding}")
-        else:
+            place = len(refusals) * any(each.startswith(_TOO_FEW) for each in refusals)
+            refusals.insert(place, f"The samples are degenerate. {finding}")
+        elif not any(each.startswith(_LITTLE_MOTION) for each in refusals):
             warnings.append(finding)
     loose = [
         parameter.name
         for parameter, sigma in zip(fit.model.parameters, fit.model.sigmas, strict=True)
         if parameter.role is Role.FRAME and sigma > _UNDETERMINED[parameter.unit]
     ]
-    if loose:
+    if loose and not plausible.unseen:
         warnings.append(
             f"The samples do not determine {listing(loose)}: do not use these singly. If the robot "
             "cannot tilt its tool, give `tool` in the cell file, and a `sigma` for `tool.*`."
@@ -87,16 +99,41 @@ def judge(
     return Verdict(tuple(refusals), tuple(warnings))
 
 
-def _failed_checks(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iterator[str]:
-    if not fit.converged:
-        yield "The fit did not converge. Check the units, the joints' signs and the cell file."
+def unexplained(fit: Fit, samples: Samples, errors: Errors | None = None) -> str:
+    """Why a fit leaves much of the motion, where the diagnosis has found no mistake."""
+    if errors is None:
+        channel, (*_, size) = next(iter(fit.history.items()))
+        name, _, quantity = channel.rpartition(".")
+        [unit] = [m.quantities[quantity] for m in fit.model.cell.measurements if m.name == name]
+    else:
+        size, unit, quantity = errors.rms, errors.unit, errors.quantity
+    remain = f"{shown(size, unit)} of {quantity} error remain"
+    with suppress(CalibError):
+        if missing := lacks(fit.model, samples):
+            return f"{_LITTLE_MOTION} beside the noise: {remain}. {missing}"
+    return (
+        f"The model does not explain the samples: {remain}, and no single mistake in the units, "
+        "the joints or the instrument accounts for that. Check that the cell file describes this "
+        "robot, with the tip that carries the tool, and that each row's values belong together."
+    )
+
+
+def _failed_checks(
+    fit: Fit, samples: Samples, held_out: HeldOut | None, loss: float
+) -> Iterator[str]:
+    if held_out is None or fit.equations <= fit.rank:
+        yield f"{_TOO_FEW} Capture more, at varied poses."
+    else:
+        yield from _failed_validation(fit, samples, held_out, loss)
     if len({outlier.row for outlier in fit.outliers}) > _MOSTLY_OUTLIERS * len(samples):
         yield (
             "Nearly half of the samples disagree with the rest. Check whether something was moved."
         )
-    if held_out is None or fit.equations <= fit.rank:
-        yield "There are too few samples to check the fit on. Capture more, at varied poses."
-        return
+    if not fit.converged:
+        yield "The fit did not converge. Check the cell file against the robot."
+
+
+def _failed_validation(fit: Fit, samples: Samples, held_out: HeldOut, loss: float) -> Iterator[str]:
     stages = held_out.errors_without_outliers
     # A pointer that turns about its tip moves, though its tool point does not.
     robot = fit.model.cell.robot
@@ -105,16 +142,15 @@ def _failed_checks(fit: Fit, samples: Samples, held_out: HeldOut | None) -> Iter
         np.linalg.norm(np.std(each[:, :3, 3], axis=0))
         for each in (tips, tips @ fit.model.tip_from_tool)
     )
+    seen = extent(Problem(fit.model.cell, samples), fit.model.values)
+    motion = max(motion, seen, _LEVER * transforms.swings(tips)[0])
     for errors in stages[CALIBRATED]:
         if errors.rms > (_UNEXPLAINED * motion if errors.unit == "m" else _UNEXPLAINED_ANGLE):
-            yield (
-                f"The model does not explain the samples: {shown(errors.rms, errors.unit)} of "
-                f"{errors.quantity} error remain. Check the units (metres, radians), the order "
-                "of the quaternion (x, y, z, w), and the joints' names and signs."
-            )
+            yield unexplained(fit, samples, errors)
+            return
     if BASE_AND_TOOL in stages and stages[CALIBRATED]:
         alone, full = stages[BASE_AND_TOOL][0], stages[CALIBRATED][0]
-        if full.rms > _WORSE * alone.rms + 1e-9:
+        if full.rms > _WORSE * alone.rms + 1e-9 and loss > _SURELY:
             yield (
                 f"Held out, the full fit ({shown(full.rms, full.unit)}) is worse than base and "
                 f"tool alone ({shown(alone.rms, alone.unit)}). Capture more samples, or set "
@@ -126,6 +162,11 @@ def _doubts_of_samples(fit: Fit, samples: Samples) -> Iterator[str]:
     if fit.outliers:
         rows = dict.fromkeys(outlier.row for outlier in fit.outliers)
         yield f"Outliers, given little or no weight: {row_listing(rows, most=40)}."
+        if list(rows) == [len(samples) - 1]:
+            yield (
+                "The only outlier is the last row. Either that sample is faulty, or something "
+                "moved just before it and this result is out of date. A few more samples will tell."
+            )
     if min(fit.noise.values(), default=1.0) < _TOO_PERFECT:
         yield "The samples have no noise at all. Check that they are measured, and not computed."
     for measurement, own_rows in fit.model.cell.rows_by_measurement(samples):
@@ -151,7 +192,7 @@ def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
         if not p.is_wide and abs(v - p.nominal) > _FAR_OUTSIDE * p.sigma_under(fit.tolerances)
     ]
     if far:
-        yield f"Far outside their tolerance: {listing(far)}. Check the drawing."
+        yield f"Far outside their tolerance: {listing(far)}. Check the nominal geometry."
     for family, size in fit.tolerances.items():
         if (
             family not in fit.model.cell.tolerances
@@ -166,7 +207,7 @@ def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
 def _doubts_of_tolerances(fit: Fit, samples: Samples) -> Iterator[str]:
     """Tolerances that are far too tight hold the parameters back, and pass the rest for noise."""
     cell = fit.model.cell
-    if not cell.tolerances:
+    if not cell.document.get("tolerances"):
         return
     try:
         freed = fit_anew(replace(cell, tolerances={}), samples)

@@ -53,9 +53,9 @@ class RowCorrection:
         values: tuple[object, ...] = ({**self.shifts}, *steps, list(self.drift))
         return {key: value for key, value in zip(ROW_KEYS, values, strict=True) if value}
 
-    def paired(self, samples: Samples) -> Samples:
-        """Each reading beside its own joints, once. One that has none is left out."""
-        if not self.shifts or _SHIFT in samples.columns:
+    def paired(self, samples: Samples, *, again: bool = False) -> Samples:
+        """Each reading beside its own joints. One that has none is left out."""
+        if not self.shifts or (_SHIFT in samples.columns and not again):
             return samples
         _require_rows("row_shifts", list(self.shifts), len(samples))
         rows = np.arange(len(samples))
@@ -66,8 +66,7 @@ class RowCorrection:
 
     def with_epochs(self, samples: Samples) -> Samples:
         """With the columns that say where the base and the tool stood. The last row is now."""
-        added = (*EPOCH.values(), *AGE.values())
-        columns = {name: values for name, values in samples.columns.items() if name not in added}
+        columns = dict(without_epochs(samples).columns)
         for frame in FRAMES if len(samples) > 1 else ():
             steps = getattr(self, f"{frame}_moved_at")
             _require_rows(f"{frame}_moved_at", steps, len(samples))
@@ -81,6 +80,11 @@ class RowCorrection:
             if frame in self.drift:
                 columns[AGE[frame]] = ages(samples)
         return replace(samples, columns=columns)
+
+
+def without_epochs(samples: Samples) -> Samples:
+    added = (*EPOCH.values(), *AGE.values())
+    return replace(samples, columns={n: v for n, v in samples.columns.items() if n not in added})
 
 
 def paired(samples: Samples, joint_rows: Array, reading_rows: Array) -> Samples:

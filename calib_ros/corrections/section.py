@@ -42,11 +42,6 @@ class Corrections:
     def changes_values(self) -> bool:
         return bool(self.joints or self.instrument)
 
-    def only(self, **parts: Any) -> Corrections:
-        """Corrections of the same cell that have these parts and no others."""
-        nothing = JointCorrection.none(len(self.joint_names))
-        return replace(Corrections(self.joint_names, self.sources, nothing), **parts)
-
     def then(self, later: Corrections) -> Corrections:
         return replace(
             self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -11,13 +11,13 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
-from calib_ros.estimation.mis_set import checked_start
+from calib_ros.estimation.evidence import log_evidence
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
 from calib_ros.estimation.size_gauge import SizeGauge
-from calib_ros.estimation.solver import Solution, Solver
-from calib_ros.estimation.start import require_solvable, with_artefacts
+from calib_ros.estimation.solver import MOST_ITERATIONS, Solution, Solver
+from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
 from calib_ros.mechanisms.robot import require_reached
 from calib_ros.parameters import TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
@@ -44,21 +44,37 @@ class Fit:
 
     # (rows, free parameters): the root of the samples' information, in noise sigmas. Not stored.
     information_root: Array = field(default_factory=lambda: np.empty((0, 0)))
+    evidence: float = np.nan  # see `log_evidence`. Not stored.
 
     @property
     def iterations(self) -> int:
         return max(map(len, self.history.values()), default=1) - 1
 
 
-def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
+def fit(
+    cell: Cell,
+    samples: Samples,
+    *,
+    start: Model | None = None,
+    most_iterations: int = MOST_ITERATIONS,
+    left_nominal: Collection[str] = (),
+) -> Fit:
     """Identify the cell's parameters, with their covariance.
 
-    No guess is needed. A `start`, such as a fit to nearly the same samples, only saves time.
+    The samples are `cell.prepared`. No guess is needed. A `start`, such as a fit to nearly the
+    same samples, only saves time. Parameters that are `left_nominal` keep that value, and the
+    uncertainty of free ones.
     """
     problem = Problem(cell, samples)
     require_solvable(problem)
     with named_breakdown():
-        return _summarised(problem, _solve(problem, start))
+        if not left_nominal:
+            return _summarised(problem, _solve(problem, start, most_iterations))
+        nominal = {p.name: p.nominal for p in problem.parameters if p.name in left_nominal}
+        held = Problem(cell, samples, nominal)
+        solution = _solve(held, start, most_iterations)
+        problem.size_gauge = held.size_gauge
+        return _summarised(problem, Solver(problem).seen_from(solution))
 
 
 @contextmanager
@@ -73,7 +89,7 @@ def named_breakdown() -> Iterator[None]:
         ) from error
 
 
-def _solve(problem: Problem, start: Model | None) -> Solution:
+def _solve(problem: Problem, start: Model | None, most_iterations: int) -> Solution:
     robot = problem.robot_part
     if start is not None:
         known = start.by_name
@@ -83,20 +99,21 @@ def _solve(problem: Problem, start: Model | None) -> Solution:
         values = with_artefacts(problem, np.array(own), start)
         require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
     else:
-        values = with_artefacts(problem, checked_start(problem))
+        values = with_artefacts(problem, start_frames(problem))
         open_roles = {p.role for p in problem.parameters[robot] if p.free and p.is_wide}
         if Role.TIMING in open_roles or (open_roles and not problem.cell.sees_world):
             # No closed form finds these. Far from them, the geometry would take the blame.
             mounting = Problem(replace(problem.cell, only_base_and_tool=True), problem.samples)
-            values = with_artefacts(problem, Solver(mounting).solve(values).values[robot])
+            mounted = Solver(mounting, most_iterations).solve(values)
+            values = with_artefacts(problem, mounted.values[robot])
     if problem.lacks_length:
         problem.size_gauge = SizeGauge(problem.cell.robot, values)
-    solution = Solver(problem).solve(values)
+    solution = Solver(problem, most_iterations).solve(values)
     if problem.moves_part.start > robot.stop:
         # A ball can start on the wrong side of its patch while the geometry is still far off.
         again = with_artefacts(problem, solution.values[robot])
         if _squares(problem.residuals(again)) < 0.9 * _squares(solution.residuals):
-            other = Solver(problem).solve(again)
+            other = Solver(problem, most_iterations).solve(again)
             return min(solution, other, key=lambda each: _squares(each.residuals))
     return solution
 
@@ -126,6 +143,7 @@ def _summarised(problem: Problem, solution: Solution) -> Fit:
         tolerances={**problem.cell.tolerances, **estimated},
         outliers=_outliers(problem, solution),
         information_root=np.vstack([channel.factor / noise for channel, noise in whitened]),
+        evidence=log_evidence(problem, solution),
         equations=problem.equations,
         rank=int(np.sum(strengths > 1e-6 * strengths.max(initial=0.0))),
         converged=bool(solution.converged),

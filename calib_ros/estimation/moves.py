@@ -86,3 +86,8 @@ class Moves:
 def epochs(samples: Samples, frame: str) -> Array:
     """(N,): 0 at the rows where the base, or the tool, stands as it does now."""
     return np.nan_to_num(samples.column(EPOCH[frame])).astype(int)
+
+
+def stands_of(samples: Samples) -> Array:
+    """(N,) labels, equal for rows that share one base and one tool; 0 for the present ones."""
+    return epochs(samples, "base") * (len(samples) + 1) + epochs(samples, "tool")

@@ -53,6 +53,15 @@ class Loss:
         return total
 
 
+def surprise(residuals: Array) -> float:
+    """The chi-square of (M, size) residuals in sigmas, with a tail so heavy that an outlier of any
+    size is about as likely as one of a tenth of it."""
+    squares, size = _squares(residuals), residuals.shape[1]
+    cutoff = _chi_square(size, _CUTOFF)
+    beyond = (size + 0.5) * np.log(np.maximum(squares / cutoff, 1.0))
+    return float(np.sum(np.minimum(squares, cutoff) + beyond))
+
+
 def _chi_square(size: int, deviate: float) -> float:
     """The quantile that matches a normal deviate, by Wilson and Hilferty's approximation."""
     variance = 2 / (9 * size)

@@ -59,6 +59,12 @@ class Scales:
         """(F,): the prior of each free parameter."""
         return self.typical_sigmas * np.exp(np.log(self.factors) @ self.members)
 
+    @property
+    def surprise(self) -> float:
+        """The chi-square of the scales themselves, under their wide priors."""
+        of_noise = np.sum((np.log(self.noise / self.typical_noise) / _NOISE_LOG_SIGMA) ** 2)
+        return float(of_noise + np.sum((np.log(self.factors) / _TOLERANCE_LOG_SIGMA) ** 2))
+
     def refined(self, linearisation: Linearisation) -> tuple[Scales, Posterior]:
         """The scales that suit this linearisation, and its solution under them."""
         # A linearisation cannot promise much more than three digits of improvement.
@@ -114,8 +120,7 @@ class Scales:
         channels, sigmas = linearisation.channels, self.sigmas
         squares = np.sum([c.squares(posterior.step) for c in channels] / self.noise**2)
         squares += np.sum(((linearisation.deviations + posterior.step) / sigmas) ** 2)
-        squares += np.sum((np.log(self.noise / self.typical_noise) / _NOISE_LOG_SIGMA) ** 2)
-        squares += np.sum((np.log(self.factors) / _TOLERANCE_LOG_SIGMA) ** 2)
+        squares += self.surprise
         narrowing = np.sum(np.log(np.abs(np.diag(posterior.covariance_root)) / sigmas))
         return float(narrowing - squares / 2 - np.log(self.noise) @ [c.count for c in channels])
 

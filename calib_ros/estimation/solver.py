@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _STALLED = 0.1
 # A step that is far smaller than the last and gains what it promised, to within this, leaves
 # nothing for another. That saves the linearisation which would only confirm it.
 _AS_PROMISED = 3e-3
-_MOST_ITERATIONS = 100
+MOST_ITERATIONS = 100
 _MOST_DAMPINGS = 12
 
 
@@ -43,26 +43,19 @@ class _Point:
 
 
 class Solver:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, most_iterations: int = MOST_ITERATIONS) -> None:
+        self._problem, self._most_iterations = problem, most_iterations
         self._free = [parameter for parameter in problem.parameters if parameter.free]
         self._lower = np.array([parameter.lower for parameter in self._free])
         self._upper = np.array([parameter.upper for parameter in self._free])
 
     def solve(self, start: Array) -> Solution:
         """From (P,) values at which every pose can be reached."""
-        # An unknown rotation has no nominal value worth a pull: that would only lead the fit on
-        # long detours where the samples leave the rotation free.
-        is_open = [parameter.is_wide and parameter.unit == "rad" for parameter in self._free]
-        self._nominal = np.where(is_open, start[self._problem.free], nominal_values(self._free))
-        point = self._moved(start, np.zeros(len(self._free)))
-        scales = Scales.initial(self._problem.channels, self._free, scatter(point.residuals))
+        point, scales = self._begin(start)
         converged, history, last_gain = False, [], 0.0
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(self._most_iterations):
             history.append(_rms(point))
-            loss = Loss.plain(len(scales.noise))
-            if self._problem.cell.robust:
-                loss = Loss.suited_to(point.residuals, scales.noise)
+            loss = self._loss(point, scales.noise)
             linearisation = self._linearise(point, loss)
             scales, posterior = scales.refined(linearisation)
             if posterior.gain < _CONVERGED:
@@ -95,6 +88,26 @@ class Solver:
             converged=converged,
             history=[*history, _rms(point)],
         )
+
+    def seen_from(self, solution: Solution) -> Solution:
+        """The solution of this problem with fewer free parameters, with this one's uncertainty."""
+        point, scales = self._begin(solution.values)
+        linearisation = self._linearise(point, self._loss(point, solution.scales.noise))
+        scales, posterior = scales.refined(linearisation)
+        return replace(solution, scales=scales, linearisation=linearisation, posterior=posterior)
+
+    def _begin(self, start: Array) -> tuple[_Point, Scales]:
+        # An unknown rotation has no nominal value worth a pull: that would only lead the fit on
+        # long detours where the samples leave the rotation free.
+        is_open = [parameter.is_wide and parameter.unit == "rad" for parameter in self._free]
+        self._nominal = np.where(is_open, start[self._problem.free], nominal_values(self._free))
+        point = self._moved(start, np.zeros(len(self._free)))
+        return point, Scales.initial(self._problem.channels, self._free, scatter(point.residuals))
+
+    def _loss(self, point: _Point, noise: Array) -> Loss:
+        if self._problem.cell.robust:
+            return Loss.suited_to(point.residuals, noise)
+        return Loss.plain(len(noise))
 
     def _descend(
         self,

@@ -65,6 +65,15 @@ def start_frames(problem: Problem) -> Array:
         if unknown[own][3:].all():
             steady, both = longest_stand(best, samples), bool(unknown[other].any())
             base, tool = mounting(tips[steady.rows], steady, base, tool, finds_both=both)
+            if best.from_tool and not unknown[TOOL][:3].any():
+                # The camera's place is known, so the target takes all of the shift.
+                tool = transforms.from_parts(tool[:3, :3], robot.tool.nominal[:3, 3])
+                targets = transforms.apply(
+                    base @ tips[steady.rows] @ tool, steady.positions[:, None]
+                )
+                base = transforms.from_parts(
+                    base[:3, :3], base[:3, 3] - np.median(targets, axis=0)[0]
+                )
             if problem.moves:
                 bases, tools = places(best, samples, tips, base, tool)
                 base, tool = bases[0], tools[0]

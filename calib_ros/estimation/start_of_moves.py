@@ -6,7 +6,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.corrections.rows import FRAMES
-from calib_ros.estimation.moves import epochs
+from calib_ros.estimation.moves import epochs, stands_of
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses
@@ -18,7 +18,7 @@ Places = dict[int, Array]  # by epoch, (4, 4)
 
 def longest_stand(seen: Sightings, samples: Samples) -> Sightings:
     """The most sightings that share one base and one tool."""
-    stands = (epochs(samples, "base") * (len(samples) + 1) + epochs(samples, "tool"))[seen.rows]
+    stands = stands_of(samples)[seen.rows]
     if not stands.any():
         return seen
     kinds, counts = np.unique(stands, return_counts=True)

@@ -27,8 +27,7 @@ MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
 _FORMS = {
     "xyzw": QUATERNION_COLUMNS,
     "wxyz": ("qw", "qx", "qy", "qz"),
-    "rotation_vector": ("rx", "ry", "rz"),
-    "rpy": ("roll", "pitch", "yaw"),
+    **{name: angle_forms.usual_columns(name) for name in ("rotation_vector", "rpy")},
     "matrix": MATRIX_COLUMNS,
 }
 _KINDS = {"length": "m", "angle": "rad", "time": "s"}
@@ -161,7 +160,7 @@ def _rotation(section: Section) -> RotationLayout:
             f"cannot be '{form}'. Write {', '.join(_FORMS)}, or an Euler convention such as "
             "`intrinsic ZYX` or `extrinsic XYZ`.",
         )
-    usual = _FORMS.get(form) or tuple(f"r{axis}" for axis in form.lower())
+    usual = _FORMS.get(form) or angle_forms.usual_columns(form)
     if "columns" in section:
         return RotationLayout(form, section.texts("columns", len(usual)), are_named=True)
     if len(set(usual)) < len(usual):

@@ -34,6 +34,13 @@ def name_of(form: str) -> str:
     return f"{'intrinsic' if form.isupper() else 'extrinsic'} {form.upper()}"
 
 
+def usual_columns(name: str) -> tuple[str, ...]:
+    """A table's headings for the form of this name, where its layout gives none."""
+    if name == "rpy":
+        return ("roll", "pitch", "yaw")
+    return tuple(f"r{axis}" for axis in ("xyz" if name == ROTATION_VECTOR else name[-3:].lower()))
+
+
 def to_matrices(form: str, angles: Array) -> Array:
     """(..., 3) to (..., 3, 3)."""
     if form == ROTATION_VECTOR:

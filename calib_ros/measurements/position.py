@@ -19,7 +19,6 @@ class Position(Tracked):
     def __init__(self, settings: Section) -> None:
         settings.allow(*TRACKED_KEYS)
         super().__init__(settings, Source("tracker/pose", "position", POSITION_COLUMNS))
-        self.sees_orientation, self.sees_world_axes = self.from_tool, not self.from_tool
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         positions = self.sightings(samples, rows).positions

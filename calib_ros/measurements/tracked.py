@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,12 +40,24 @@ class Tracked(Measurement):
             self.reference = body("reference", section)
         elif settings.flag("reference"):
             self.reference = PoseBody("reference")
-        self.from_tool = settings.choice("observer", ("world", "tool"), "world") == "tool"
+        self._look(settings.choice("observer", ("world", "tool"), "world") == "tool")
         if self.from_tool and self.reference is not None:
             raise settings.error("observer", "cannot be `tool` beside a `reference`. Remove one.")
         self.sources = (tool,) if self.reference is None else (tool, self.reference.source)
         if len(set(self.columns)) < len(self.columns):
             raise settings.error("reference", "shares a marker's name with the tool. Rename one.")
+
+    def turned_round(self) -> Tracked:
+        """The same measurement with the other `observer`."""
+        other = copy.copy(self)
+        other._look(not self.from_tool)
+        return other
+
+    def _look(self, from_tool: bool) -> None:
+        # Where only a point is seen, the axes that count are those of the observer.
+        is_body = type(self).sees_orientation
+        self.from_tool = from_tool
+        self.sees_orientation, self.sees_world_axes = is_body or from_tool, is_body or not from_tool
 
     @abstractmethod
     def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:

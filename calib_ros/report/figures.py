@@ -17,7 +17,8 @@ from calib_ros.analysis.learning_curve import CurvePoint
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.analysis.validation import CALIBRATED, HeldOut, Sizes
 from calib_ros.arrays import Array
-from calib_ros.report.summary import STAGE_TITLES
+from calib_ros.estimation.cell import Cell
+from calib_ros.report.summary import stage_titles
 from calib_ros.units import converted, shown, shown_unit
 
 Figure = dict[str, Any]
@@ -27,12 +28,13 @@ _MOST_POINTS = 4000  # more would only make the file heavy
 _MOST_TRIADS = 150
 
 
-def before_and_after(held_out: HeldOut) -> Figure:
-    firsts = {stage: errors[0] for stage, errors in held_out.errors.items()}
+def before_and_after(held_out: HeldOut, cell: Cell) -> Figure:
+    titles = stage_titles(held_out, cell)
+    firsts = {stage: held_out.errors[stage][0] for stage in titles}
     bars = {
         "type": "bar",
         "orientation": "h",
-        "y": [STAGE_TITLES[stage] for stage in firsts],
+        "y": list(titles.values()),
         "x": [converted(each.rms, each.unit) for each in firsts.values()],
         "text": [shown(each.rms, each.unit) for each in firsts.values()],
         "textposition": "outside",
@@ -43,7 +45,7 @@ def before_and_after(held_out: HeldOut) -> Figure:
     first = firsts[CALIBRATED]
     figure = _flat([bars], _axis(f"held-out {first.quantity} error, RMS", first.unit), {})
     figure["layout"] |= {"height": 200, "margin": {"l": 140, "r": 90, "t": 10, "b": 50}}
-    figure["layout"]["yaxis"] = {"autorange": "reversed"}
+    figure["layout"]["yaxis"] = {"autorange": "reversed", "automargin": True}
     return figure
 
 

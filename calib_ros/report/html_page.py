@@ -77,9 +77,12 @@ class _Page:
                 f"RMS error on samples left out of the fit ({held_out.folds}-fold "
                 "cross-validation)."
             )
-            text = _notes([method]) + _table(summary.held_out_rows(held_out))
+            text = _notes([method]) + _table(summary.held_out_rows(held_out, cell))
+            if self._calibration.verdict.fit_to_apply:
+                text += _notes(summary.held_out_notes(held_out))
             yield _section(
-                "Before and after", _row(self._figure(figures.before_and_after(held_out)), text)
+                "Before and after",
+                _row(self._figure(figures.before_and_after(held_out, cell)), text),
             )
         if spread is not None:
             rows = summary.uncertainty_rows(spread, cell.sees_world)
@@ -114,6 +117,8 @@ class _Page:
             yield _section(
                 "Outliers", _notes([note]), _table([["row", "residual", "size"], *listed])
             )
+        if calibration.uncertainty is None and calibration.verdict.refusals:
+            return  # a mistake in the set-up: the rest would describe a robot that does not exist
         kind = "" if fit.model.cell.sees_world else ", relative"
         yield _row(
             _section("Sample poses", self._figure(figures.sample_poses(calibration))),

@@ -24,19 +24,23 @@ from calib_ros.geometry import transforms
 from calib_ros.parameters import FAMILY_UNITS, Role
 from calib_ros.units import shown
 
-STAGE_TITLES = {
-    NOMINAL: "before: as drawn",
+_STAGE_TITLES = {
+    NOMINAL: "before: nominal",
     BASE_AND_TOOL: "base and tool alone",
     URDF_ALONE: "the URDF alone",
     CALIBRATED: "after: calibrated",
 }
+_LITTLE_GAIN = 0.9  # of the error of base and tool alone
 
 
 def summary(calibration: Calibration) -> str:
     """The verdict, the error before and after, and base and tool."""
     parts = [_verdict(calibration)]
+    if calibration.verdict.refusals and calibration.uncertainty is None:
+        return "\n".join(parts[0])  # a mistake in the set-up leaves no figure worth showing
     if calibration.held_out is not None:
-        parts.append(_held_out(calibration.held_out))
+        is_sound = calibration.verdict.fit_to_apply
+        parts.append(_held_out(calibration.held_out, calibration.model.cell, is_sound))
     if calibration.uncertainty is not None:
         parts.append(_uncertainty(calibration.uncertainty, calibration.model.cell))
     parts += [frames(calibration), facts(calibration)]
@@ -83,12 +87,32 @@ def _verdict(calibration: Calibration) -> Iterator[str]:
     yield from (f"  Warning: {warning}" for warning in verdict.warnings)
 
 
-def _held_out(held_out: HeldOut) -> Iterator[str]:
+def _held_out(held_out: HeldOut, cell: Cell, is_sound: bool) -> Iterator[str]:
     yield f"Error on held-out samples (RMS, {held_out.folds}-fold cross-validation)"
-    yield from table(held_out_rows(held_out))
+    yield from table(held_out_rows(held_out, cell))
+    yield from (f"  {note}" for note in held_out_notes(held_out) if is_sound)
 
 
-def held_out_rows(held_out: HeldOut) -> list[list[str]]:
+def stage_titles(held_out: HeldOut, cell: Cell) -> dict[str, str]:
+    """The stages to show. A nominal robot with no stated base is merely somewhere else."""
+    titles = {stage: _STAGE_TITLES[stage] for stage in held_out.errors}
+    if cell.sees_world and "base" not in cell.document:
+        titles.pop(NOMINAL, None)
+        if BASE_AND_TOOL in titles:
+            titles[BASE_AND_TOOL] = "before: nominal, base and tool fitted"
+        elif not any(p.free and p.role is not Role.FRAME for p in cell.parameters()):
+            titles[CALIBRATED] = "before and after: base and tool fitted"
+    return titles
+
+
+def held_out_notes(held_out: HeldOut) -> Iterator[str]:
+    stages = held_out.errors_without_outliers
+    alone, full = stages.get(BASE_AND_TOOL), stages[CALIBRATED]
+    if alone and full and full[0].rms > _LITTLE_GAIN * alone[0].rms:
+        yield "There is little to correct: the nominal geometry is as good as these samples show."
+
+
+def held_out_rows(held_out: HeldOut, cell: Cell) -> list[list[str]]:
     channels = held_out.errors[CALIBRATED]
 
     def row(name: str, errors: Sequence[Errors]) -> list[str]:
@@ -96,7 +120,7 @@ def held_out_rows(held_out: HeldOut) -> list[list[str]]:
         return [name, *(sizes.get(each.channel, "") for each in channels)]
 
     rows = [["", *(title(each, channels) for each in channels)]]
-    rows += [row(STAGE_TITLES[stage], errors) for stage, errors in held_out.errors.items()]
+    rows += [row(name, held_out.errors[s]) for s, name in stage_titles(held_out, cell).items()]
     if (clean := held_out.errors_without_outliers[CALIBRATED]) != channels:
         rows.append(row("after, without the outliers", clean))
     return rows
@@ -171,6 +195,8 @@ def facts(calibration: Calibration) -> Iterator[str]:
     for parameter, value, sigma in zip(model.parameters, model.values, model.sigmas, strict=True):
         if parameter.role is Role.TIMING:
             yield f"The tracker's latency: {shown(value, 's')}, sigma {shown(sigma, 's')}."
+    if tilts := [parameter.name for parameter in free if parameter.name.endswith(".beta")]:
+        yield f"Hayati's angles, which a plain DH table lacks, are fitted too: {listing(tilts)}."
     for gain in calibration.term_gains:
         change = f"{shown(gain.before, gain.unit)} to {shown(gain.after, gain.unit)}"
         yield (

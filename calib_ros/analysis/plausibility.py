@@ -1,0 +1,181 @@
+"""A fit that claims no more than the samples compel.
+
+Estimated tolerances must not grow to take up an instrument's errors, and what the samples cannot
+see stays nominal, with an uncertainty that says so.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_ros.diagnosis.after_fit import reach
+from calib_ros.diagnosis.contact_screen import motion
+from calib_ros.diagnosis.subsets import some_rows
+from calib_ros.errors import listing
+from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.fit import Fit, fit
+from calib_ros.estimation.model import Model
+from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.size_gauge import SizeGauge
+from calib_ros.geometry import point_sets, transforms
+from calib_ros.geometry.linear import independent_columns
+from calib_ros.mechanisms.robot import TOOL
+from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
+from calib_ros.samples import Samples
+from calib_ros.units import shown
+
+# In typical tolerances.
+_FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0
+# Times less error, over the nominal geometry and over the restrained one, that compel a geometry.
+_OVER_NOMINAL, _OVER_RESTRAINED = 4.0, 3.0
+_REBUILT = 0.08  # of the robot's size, or radians
+_LEVER = 0.3  # metres per radian
+_UNSEEN_TOOL = 0.03  # one sigma, in metres
+_UNSEEN_SHARE = 0.05  # of a variance, that the samples leave
+# Parts that are made together are wrong together, so the size is less sure than its parts suggest.
+_COMMON_ERROR = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlausibleFit:
+    fit: Fit
+    refusals: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    unseen: tuple[str, ...] = ()  # parameters that were left nominal
+
+
+def made_plausible(first: Fit, samples: Samples) -> PlausibleFit:
+    found = _restrained(first, samples)
+    found = _with_unseen_tool(found, samples)
+    found = _with_unseen_size(found, samples)
+    if sigma := first.model.cell.corrections.instrument.scale_sigma:
+        found = replace(found, fit=widened(found.fit, (sigma * reach(found.fit, samples), 0.0)))
+    return found
+
+
+def widened(result: Fit, error: tuple[float, float]) -> Fit:
+    """With this much more error on each axis of every prediction, in metres and radians."""
+    position, rotation = np.hypot(result.model.unmodelled, error).tolist()
+    return replace(result, model=replace(result.model, unmodelled=(position, rotation)))
+
+
+def _restrained(free: Fit, samples: Samples) -> PlausibleFit:
+    cell = free.model.cell
+    sizes = {
+        family: free.tolerances[family] / TYPICAL_TOLERANCES[family]
+        for family in ("length", "angle")
+        if family in free.tolerances and family not in cell.tolerances
+    }
+    largest, errors = max(sizes.values(), default=0.0), next(iter(free.history.values()))
+    if largest < _FAR or (largest < _ABSURD and errors[0] > _OVER_NOMINAL * errors[-1]):
+        return PlausibleFit(free)
+    limits = {f: min(size, _RESTRAINED) * TYPICAL_TOLERANCES[f] for f, size in sizes.items()}
+    held = fit(_within(cell, limits), samples)
+    gain = max(held.noise[channel] / level for channel, level in free.noise.items())
+    noise = max(level for channel, level in held.noise.items() if _is_length(cell, channel))
+    if gain > _OVER_RESTRAINED or _distance(free.model, held.model, samples) < 5 * noise:
+        return PlausibleFit(free, refusals=tuple(_unlike_any_robot(free, samples, sizes)))
+    wanted = listing(
+        f"{shown(free.tolerances[f], FAMILY_UNITS[f])} in {f}" for f in sizes if sizes[f] > _FAR
+    )
+    finding = (
+        f"The fit would be {gain:.1f} times closer with errors of {wanted}, which is too little to "
+        "compel them. The instrument probably has errors that no geometry explains."
+    )
+    if any(
+        parameter.role is Role.GEOMETRY
+        and abs(value - parameter.nominal) > _ABSURD * TYPICAL_TOLERANCES["length"]
+        for parameter, value in zip(held.model.parameters, held.model.values, strict=True)
+    ):
+        advice = "Check the instrument and the cell file, or set `identify: base_tool`."
+        return PlausibleFit(held, refusals=(f"The geometry is not plausible. {finding} {advice}",))
+    advice = "The tolerances were held at usual sizes. If the robot is that far off, state them."
+    return PlausibleFit(held, warnings=(f"{finding} {advice}",))
+
+
+def _unlike_any_robot(result: Fit, samples: Samples, sizes: dict[str, float]) -> Iterator[str]:
+    """A geometry that has been rebuilt, not corrected. `sizes` are in typical tolerances."""
+    model = result.model
+    tips = model.cell.robot.tip_poses(model.robot_values, some_rows(samples, 100))
+    size = float(np.sqrt(np.mean(np.sum(tips[:, :3, 3] ** 2, axis=1)))) + motion(tips)
+    noise = max(level for channel, level in result.noise.items() if _is_length(model.cell, channel))
+    # One joint's zero may well be far off, if the fit is then close.
+    limits = {"length": _REBUILT * size, "angle": _REBUILT if noise > 0.01 * size else np.inf}
+    for family in sizes:
+        if result.tolerances[family] > limits[family]:
+            yield (
+                f"The geometry is not plausible: its errors of {family} would be about "
+                f"{shown(result.tolerances[family], FAMILY_UNITS[family])}. Check that the cell "
+                f"file describes this robot. If it is that far off, state `tolerances.{family}`."
+            )
+            return
+
+
+def _within(cell: Cell, tolerances: dict[str, float]) -> Cell:
+    return replace(cell, tolerances={**cell.tolerances, **tolerances})
+
+
+def _is_length(cell: Cell, channel: str) -> bool:
+    units = {f"{m.name}.{q}": unit for m in cell.measurements for q, unit in m.quantities.items()}
+    return units[channel] == "m" or "m" not in units.values()
+
+
+def _distance(one: Model, other: Model, samples: Samples) -> float:
+    """Between their tips at the samples, after a rigid alignment. Turns count by a lever."""
+    few, corners = some_rows(samples, 100), _LEVER * np.vstack([np.zeros(3), np.eye(3)])
+    first, second = (each.cell.robot.tip_poses(each.robot_values, few) for each in (one, other))
+    first, second = (transforms.apply(each, corners).reshape(-1, 3) for each in (first, second))
+    aligned = transforms.apply(point_sets.register(first, second[None])[0], first)
+    return float(np.sqrt(np.mean(np.sum((aligned - second) ** 2, axis=1))))
+
+
+def _with_unseen_tool(found: PlausibleFit, samples: Samples) -> PlausibleFit:
+    """A tool that never tilts could be any length. Noise must not choose one."""
+    model, place = found.fit.model, slice(TOOL.start, TOOL.start + 3)
+    parameters = model.parameters[place]
+    variances, directions = np.linalg.eigh(model.covariance[place, place])
+    offsets = (model.values[place] - [p.nominal for p in parameters]) @ directions
+    unseen = directions[:, (variances > _UNSEEN_TOOL**2) & (offsets**2 < 12 * variances)].T
+    names = [parameters[axis].name for axis in sorted(independent_columns(unseen, len(unseen)))]
+    if not names:
+        return found
+    them = "it stays at its nominal value" if len(names) == 1 else "they stay at nominal values"
+    other = "the base" if model.cell.sees_world else "the artefacts"
+    warning = (
+        f"The samples cannot see {listing(names)}, since the tool tilts too little: {them}, and "
+        f"{other} make(s) up the difference. Do not use either singly, or give `tool` in the cell "
+        "file."
+    ).replace("make(s)", "makes" if model.cell.sees_world else "make")
+    held = fit(model.cell, samples, left_nominal=names)
+    return PlausibleFit(held, found.refusals, (*found.warnings, warning), tuple(names))
+
+
+def _with_unseen_size(found: PlausibleFit, samples: Samples) -> PlausibleFit:
+    result, model = found.fit, found.fit.model
+    if model.cell.sees_world or "length" not in result.tolerances:
+        return found
+    if any(each.gives_length for each in Problem(model.cell, samples).observations):
+        return found
+    slopes = SizeGauge(model.cell.robot, model.values).size(model.values)[1]
+    slopes *= [parameter.role is not Role.FRAME for parameter in model.parameters]
+    pulls = model.covariance @ slopes
+    before, after = (
+        float(slopes @ model.prior(result.tolerances).covariance @ slopes),
+        slopes @ pulls,
+    )
+    if not after > _UNSEEN_SHARE * before > 0:
+        return found
+    variance = after
+    if "length" not in model.cell.tolerances:
+        least = max(TYPICAL_TOLERANCES["length"] / result.tolerances["length"], 1.0)
+        variance *= (_COMMON_ERROR * least) ** 2
+    covariance = model.covariance + np.outer(pulls, pulls) * (variance - after) / after**2
+    warning = (
+        "The robot's size is not known: nothing measures a length, so it rests on the nominal "
+        f"geometry, to about {shown(variance**0.5, '')}. Add a known distance."
+    )
+    result = replace(result, model=replace(model, covariance=covariance))
+    return replace(found, fit=result, warnings=(*found.warnings, warning))

@@ -1,0 +1,109 @@
+"""Gross mistakes, which the nominal robot shows at once. A fit would only take long over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_ros.diagnosis import factors
+from calib_ros.diagnosis.choice import likeliest
+from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
+from calib_ros.diagnosis.misfit import geometry_of, misfit
+from calib_ros.diagnosis.mistake import Diagnosis, Mistake
+from calib_ros.diagnosis.reading import Reading
+from calib_ros.diagnosis.search import Found, Search
+from calib_ros.diagnosis.subsets import some_rows, subsets
+from calib_ros.diagnosis.trial import Trial, trial
+from calib_ros.estimation.cell import Cell
+from calib_ros.measurements import Measurement
+from calib_ros.samples import Samples
+
+GROSS = 0.15  # a misfit that no real robot has
+_DECISIVE = 3.0  # times less misfit
+_ODDS = 15.0  # their logarithm
+_FITTED_ROWS = 60
+_TOUCHING = 5e-3  # metres; no instrument is this close to all that it measures
+
+
+@dataclass(frozen=True)
+class FirstLook:
+    is_gross: bool
+    diagnosis: Diagnosis | None = None
+
+
+def first_look(cell: Cell, samples: Samples) -> FirstLook:
+    is_gross = False
+    for subset in subsets(cell, samples):
+        search = Search(subset, geometry_of(cell))
+        if (converted := _converted_twice(search)) is not None:
+            return FirstLook(True, Diagnosis((Mistake.of(cell, converted),)))
+        if search.as_is.worst < GROSS:
+            continue
+        is_gross = True
+        if _one_half_fits(cell, samples, search.as_is.worst):
+            return FirstLook(True)  # something happened on the way, and no reading fixes that
+        found = [
+            each
+            for each in search.better(_DECISIVE)
+            if each.misfit.freedom * (search.as_is.level - each.misfit.level) > _ODDS
+        ]
+        if len(found) == 1 and not _is_rough(found[0]):
+            return FirstLook(True, Diagnosis((Mistake.of(cell, found[0].reading),)))
+        few = (
+            some_rows(samples, _FITTED_ROWS) if not cell.corrections.rows.as_section() else samples
+        )
+        if fitted := trials(cell, few, found, subset.measurement):
+            return FirstLook(True, likeliest(cell, fitted))
+    return FirstLook(is_gross)
+
+
+def trials(
+    cell: Cell, samples: Samples, found: Sequence[Found], measurement: Measurement
+) -> list[Trial]:
+    """Each reading fitted, with the best value of a scale or a gain that it knows only roughly."""
+    fitted = []
+    for each in found:
+        reading = each.reading
+        if not _is_rough(each):
+            fitted.append(trial(cell, samples, reading))
+        elif each.geared is not None and reading.joints is not None:
+            gain = float(np.abs(reading.joints.scales[each.geared]).mean())
+            factor = factors.gain_of(each.geared)
+            others = _tidied(reading.then(factor.reading(1 / gain - 1)), reading.cost - 1.6)
+            fitted.append(factors.refined(cell, samples, others, factor, gain - 1))
+        else:
+            unscaled = replace(reading.instrument, length_scale=1.0, gauge_scale=1.0)
+            others = replace(reading, instrument=unscaled, cost=reading.cost - 1.4)
+            factor = factors.scale_of(measurement)
+            fitted.append(factors.refined(cell, samples, others, factor, reading.scale - 1))
+    return [each for each in fitted if each is not None]
+
+
+def _one_half_fits(cell: Cell, samples: Samples, misfit_of_all: float) -> bool:
+    halves = samples[: len(samples) // 2], samples[len(samples) // 2 :]
+    found = (misfit(cell, some_rows(half, 20), geometry_of(cell)) for half in halves)
+    return any(
+        each.freedom > 12 and each.worst < min(misfit_of_all / 5, GROSS / 3) for each in found
+    )
+
+
+def _is_rough(found: Found) -> bool:
+    return found.geared is not None or found.reading.scale not in (1.0, *UNIT_SCALES)
+
+
+def _tidied(reading: Reading, cost: float) -> Reading:
+    assert reading.joints is not None
+    joints = replace(reading.joints, matrix=reading.joints.matrix.round(12))
+    return replace(reading, joints=joints, cost=cost)
+
+
+def _converted_twice(search: Search) -> Reading | None:
+    """A head whose axes meet fits lengths of any scale. Only their absurd size gives them away."""
+    subset = search.subset
+    if subset.seen is None or np.abs(subset.seen.positions).max() > _TOUCHING:
+        return None
+    reading = rescaled(subset.measurement, 1e3)
+    other = misfit(*reading.applied(subset.cell, subset.samples), geometry_of(subset.cell))
+    return reading if other.worst < min(2 * search.as_is.worst, GROSS) else None

@@ -1,0 +1,105 @@
+"""A fit's residuals and slopes, on which one more unknown can be tried without fitting again."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.linear import Linearisation, Reduced
+from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.robust import Loss
+from calib_ros.estimation.scales import Scales
+from calib_ros.parameters import Parameter, Role
+from calib_ros.samples import Samples
+
+_ANY_SIZE = Parameter("trial", 0.0, "", Role.GEOMETRY, 1.0)
+
+
+class LinearView:
+    """Its n equations are weighted as in the fit, and whitened by the fit's noise."""
+
+    def __init__(self, fit: Fit, samples: Samples) -> None:
+        self.problem = problem = Problem(fit.model.cell, samples)
+        known = fit.model.by_name
+        self.values = np.array([known[parameter.name] for parameter in problem.parameters])
+        self._noise = np.array([fit.noise[channel.name] for channel in problem.channels])
+        residuals = problem.residuals(self.values)
+        loss = Loss.plain(len(residuals))
+        if problem.cell.robust:
+            loss = Loss.suited_to(residuals, self._noise)
+        sizes = [channel.size for channel in problem.channels]
+        self._weights = np.concatenate([*map(np.repeat, loss.weights(residuals), sizes)])
+        self._channels = np.repeat(np.arange(len(sizes)), [each.size for each in residuals])
+        self._factors = np.sqrt(self._weights) / self._noise[self._channels]
+        last_rows = [rows.max(axis=1, initial=0) for rows in problem.channel_rows]
+        self.rows = np.concatenate([*map(np.repeat, last_rows, sizes)])  # (n,)
+        parts: list[list[Array]] = [[] for _ in sizes]
+        for channel, _, _, jacobian in problem.jacobians(self.values):
+            parts[channel].append(jacobian.reshape(-1, len(self.values)))
+        self.slopes = np.vstack([*map(np.vstack, parts)]) * self._factors[:, None]  # (n, P)
+        self._errors = self._whitened(residuals)
+
+        self._free = [parameter for parameter in problem.parameters if parameter.free]
+        self._deviations = np.array(
+            [0.0 if p.is_wide else known[p.name] - p.nominal for p in self._free]
+        )
+        sigmas = np.array([parameter.sigma_under(fit.tolerances) for parameter in self._free])
+        posterior = self._linearisation(None).posterior(self._noise, sigmas)
+        # The residuals at the optimum, and (n, F) directions that the parameters could take up.
+        self.residuals = self._errors + self.slopes[:, problem.free] @ posterior.step
+        self.absorbed = self.slopes[:, problem.free] @ posterior.covariance_root
+
+    def change(self, samples: Samples) -> Array:
+        """(n,): by how much the residuals of these slightly different samples differ."""
+        changed = Problem(self.problem.cell, samples).residuals(self.values)
+        return np.nan_to_num(self._whitened(changed) - self._errors)
+
+    def significance(self, slope: Array) -> float:
+        """In sigmas, of an unknown with this (n,) slope, under the fit's noise and tolerances."""
+        unexplained = slope @ slope - np.sum((slope @ self.absorbed) ** 2)
+        least = 1e-12 * (slope @ slope) + 1e-300
+        return float(abs(slope @ self.residuals) / np.sqrt(max(unexplained, least)))
+
+    def estimate(self, slope: Array) -> tuple[float, float]:
+        """That unknown and its sigma, with noise and tolerances estimated anew beside it.
+
+        The sigma allows for typical tolerances, even where the robot seems better than that.
+        """
+        linearisation = self._linearisation(slope)
+        scales, posterior = self._first_scales(_ANY_SIZE).refined(linearisation)
+        cautious = replace(scales, factors=np.maximum(scales.factors, 1.0))
+        root = linearisation.posterior(scales.noise, cautious.sigmas).covariance_root
+        return float(posterior.step[-1]), float(np.linalg.norm(root[-1]))
+
+    def relief(self, slope: Array) -> float:
+        """The largest ratio by which that unknown lowers a tolerance, or thrice over a noise."""
+        without = self._first_scales().refined(self._linearisation(None))[0]
+        beside = self._first_scales(_ANY_SIZE).refined(self._linearisation(slope))[0]
+        return float(max([*without.factors / beside.factors, *(without.noise / beside.noise) ** 3]))
+
+    def _first_scales(self, *extra: Parameter) -> Scales:
+        """Stated tolerances are estimated too: one part that breaks them is no common factor."""
+        unstated = {p.name: p for p in replace(self.problem.cell, tolerances={}).parameters()}
+        free = [unstated.get(parameter.name, parameter) for parameter in self._free]
+        return Scales.initial(self.problem.channels, [*free, *extra], self._noise)
+
+    def _whitened(self, residuals: list[Array]) -> Array:
+        return np.concatenate([each.ravel() for each in residuals]) * self._factors
+
+    def _linearisation(self, extra: Array | None) -> Linearisation:
+        slopes, deviations = self.slopes[:, self.problem.free], self._deviations
+        if extra is not None:
+            slopes, deviations = np.column_stack([slopes, extra]), np.append(deviations, 0.0)
+        channels = []
+        for index, noise in enumerate(self._noise):
+            own = self._channels == index
+            matrix, errors = noise * slopes[own], noise * self._errors[own]
+            squares, count = errors @ errors, self._weights[own].sum()
+            channels.append(
+                Reduced.from_normal_equations(matrix.T @ matrix, errors @ matrix, squares, count)
+            )
+        room = np.full(len(deviations), np.inf)
+        return Linearisation(channels, deviations, -room, room)
