@@ -303,7 +303,9 @@ def run(robot, measurement, noise, mistake, seed):
     clean, found = (outcome(each.cell, each, simulated, probes) for each in (good, bad))
     try:
         unchecked = fit(bad.cell, bad.samples(bad.cell), most_iterations=8).model
-        matters = _errors(unchecked, bad, simulated, probes)[0] > 3 * clean.error
+        matters = (
+            not found.passes or _errors(unchecked, bad, simulated, probes)[0] > 3 * clean.error
+        )
     except CalibError:
         matters = True
     fixed = None

@@ -25,6 +25,10 @@ from calib_ros.samples import Samples
 
 # Samples with only these mistakes are malformed input. With others they give a refused result.
 _OF_FORM = {"units", "quaternion"}
+_HINT = (
+    "The samples hint at a small mistake, which the stated error allows for. Errors that the model "
+    "lacks can look the same."
+)
 _HOPELESS = 0.3  # of its first error, that a fit still has when patience ends
 
 
@@ -67,11 +71,11 @@ def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Ca
         return _refused(first, samples, diagnosis)
     plausible = made_plausible(first, samples)
     result = plausible.fit if diagnosis is None else widened(plausible.fit, diagnosis.effect)
-    held_out, loss = cross_validate(result, samples)
+    held_out, loss = cross_validate(result, samples) if result.converged else (None, 0.0)
     seen, spread = identifiability(result, samples), uncertainty(result, samples)
     verdict = judge(replace(plausible, fit=result), samples, held_out, loss, seen, spread)
     if diagnosis is not None:
-        warning = f"{diagnosis.message} The effect is small, and the stated error allows for it."
+        warning = f"{_HINT} {diagnosis.message}"
         verdict = replace(verdict, warnings=(warning, *verdict.warnings))
     return Calibration(result, samples, held_out, verdict, seen, spread, gains, diagnosis)
 

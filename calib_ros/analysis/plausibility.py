@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.diagnosis.after_fit import reach
 from calib_ros.diagnosis.contact_screen import motion
+from calib_ros.diagnosis.severity import reach
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
@@ -31,7 +31,7 @@ from calib_ros.units import shown
 _FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0
 # Times less error, over the nominal geometry and over the restrained one, that compel a geometry.
 _OVER_NOMINAL, _OVER_RESTRAINED = 4.0, 3.0
-_REBUILT = 0.08  # of the robot's size, or radians
+_REBUILT = 0.05  # of the robot's size, or radians
 _LEVER = 0.3  # metres per radian
 _UNSEEN_TOOL = 0.03  # one sigma, in metres
 _UNSEEN_SHARE = 0.05  # of a variance, that the samples leave

@@ -14,6 +14,7 @@ from calib_ros.analysis.plausibility import PlausibleFit
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, Errors, HeldOut
 from calib_ros.diagnosis.misfit import extent
+from calib_ros.diagnosis.over_time import outliers_at_the_end
 from calib_ros.errors import CalibError, listing, row_listing
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.fit import fit as fit_anew
@@ -27,6 +28,7 @@ _WORSE, _SURELY = 1.1, 2.5  # than base and tool alone, held out: as a ratio, in
 _UNEXPLAINED = 0.05  # of the tool's motion
 _UNEXPLAINED_ANGLE = np.radians(5)
 _LEVER = 0.3  # metres of motion that a radian of turn counts for
+_NO_CHANCE = 0.003
 _MOSTLY_OUTLIERS = 0.4
 _DEGENERATE = 3.0  # times the error of an uncalibrated robot, or of the held-out samples
 _LOCAL = 5.0  # times the uncertainty at the samples
@@ -121,16 +123,24 @@ def unexplained(fit: Fit, samples: Samples, errors: Errors | None = None) -> str
 def _failed_checks(
     fit: Fit, samples: Samples, held_out: HeldOut | None, loss: float
 ) -> Iterator[str]:
-    if held_out is None or fit.equations <= fit.rank:
+    share = len({outlier.row for outlier in fit.outliers}) / len(samples)
+    if not fit.converged:
+        yield "The fit did not converge. Check the cell file against the robot."
+    elif held_out is None or fit.equations <= fit.rank:
         yield f"{_TOO_FEW} Capture more, at varied poses."
     else:
         yield from _failed_validation(fit, samples, held_out, loss)
-    if len({outlier.row for outlier in fit.outliers}) > _MOSTLY_OUTLIERS * len(samples):
+    tail = outliers_at_the_end(fit, len(samples))
+    if share > _MOSTLY_OUTLIERS:
         yield (
             "Nearly half of the samples disagree with the rest. Check whether something was moved."
         )
-    if not fit.converged:
-        yield "The fit did not converge. Check the cell file against the robot."
+    elif tail > 1 and (share - (tail - 1) / len(samples)) ** tail < _NO_CHANCE:
+        yield (
+            f"From row {len(samples) - tail} (counted from 0) on, every sample disagrees with the "
+            "earlier ones. If something moved there, this result is out of date. Capture a few "
+            "more samples, which will tell what."
+        )
 
 
 def _failed_validation(fit: Fit, samples: Samples, held_out: HeldOut, loss: float) -> Iterator[str]:
@@ -139,7 +149,7 @@ def _failed_validation(fit: Fit, samples: Samples, held_out: HeldOut, loss: floa
     robot = fit.model.cell.robot
     tips = robot.tip_poses(fit.model.robot_values, samples)
     motion = max(
-        np.linalg.norm(np.std(each[:, :3, 3], axis=0))
+        float(np.linalg.norm(np.std(each[:, :3, 3], axis=0)))
         for each in (tips, tips @ fit.model.tip_from_tool)
     )
     seen = extent(Problem(fit.model.cell, samples), fit.model.values)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.diagnosis import factors
-from calib_ros.diagnosis.choice import likeliest
+from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
 from calib_ros.diagnosis.misfit import geometry_of, misfit
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
@@ -55,7 +55,7 @@ def first_look(cell: Cell, samples: Samples) -> FirstLook:
             some_rows(samples, _FITTED_ROWS) if not cell.corrections.rows.as_section() else samples
         )
         if fitted := trials(cell, few, found, subset.measurement):
-            return FirstLook(True, likeliest(cell, fitted))
+            return FirstLook(True, diagnosis_of(cell, rivals(fitted)))
     return FirstLook(is_gross)
 
 
@@ -78,6 +78,10 @@ def trials(
             others = replace(reading, instrument=unscaled, cost=reading.cost - 1.4)
             factor = factors.scale_of(measurement)
             fitted.append(factors.refined(cell, samples, others, factor, reading.scale - 1))
+            if (slides := cell.robot.mechanism.joints.slides).all():
+                # Over a short travel, longer strokes look just like a smaller instrument.
+                leads = factors.gain_of(slides)
+                fitted.append(factors.refined(cell, samples, others, leads, 1 / reading.scale - 1))
     return [each for each in fitted if each is not None]
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from calib_ros.diagnosis.joint_mistakes import JointMistakes
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
 from calib_ros.diagnosis.reading import Reading, varied
+from calib_ros.diagnosis.search import LEAST_SWING
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial
 from calib_ros.estimation.cell import Cell
+from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BASE, TOOL
 
 # All are logarithms of odds.
@@ -23,18 +25,29 @@ _RIVAL = 4.0
 _MOST_NAMED = 3
 
 
-def likeliest(cell: Cell, trials: Sequence[Trial]) -> Diagnosis:
+def rivals(trials: Sequence[Trial]) -> list[Trial]:
+    """The likeliest, and the few that the samples cannot tell from it."""
     best, *others = sorted(trials, key=merit, reverse=True)
     named = [best]
     for each in others:
         if merit(each) > merit(best) - _RIVAL and all(_differ(each, one) for one in named):
             named.append(each)
-    named, fix = varied(named, lambda each: each.reading)[:_MOST_NAMED], None
-    if all(_is_a_move(each.reading) for each in named):
-        # Fitting all of them is right whichever is true, and the stated error shows the doubt.
-        others = [each for each in named[1:] if not _agree(best, each)]
-        fix = reduce(Reading.then, (each.reading for each in others), best.reading)
+    return varied(named, lambda each: each.reading)[:_MOST_NAMED]
+
+
+def diagnosis_of(cell: Cell, named: Sequence[Trial]) -> Diagnosis:
+    fix = _common_fix(named) if all(_is_a_move(each.reading) for each in named) else None
     return Diagnosis(tuple(Mistake.of(cell, t.reading, t.fit.model, fix) for t in named))
+
+
+def _common_fix(moves: Sequence[Trial]) -> Reading:
+    """Fitting all of them is right whichever is true, and the stated error shows the doubt."""
+    best = moves[0]
+    needed = [best.reading, *(each.reading for each in moves[1:] if not _agree(best, each))]
+    if transforms.swings(best.fit.model.poses(some_rows(best.samples, 50)))[0] < LEAST_SWING:
+        # On a tool that never turns, a move of the base covers one of the tool.
+        needed = [r for r in needed if r.rows.base_moved_at or "base" in r.rows.drift] or needed
+    return reduce(Reading.then, needed)
 
 
 def merit(trial: Trial) -> float:

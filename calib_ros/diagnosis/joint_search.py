@@ -55,8 +55,6 @@ class JointSearch:
                 if leader.score < _GOOD or not leader.rank < start.rank - _PROGRESS:
                     break
                 start = leader
-            if leader.score < _FAIR:
-                break
         pool += ends
         leader = min(pool, key=_rank)
         tied = [each for each in pool if each.score < leader.score + _TIED]

@@ -26,13 +26,16 @@ from calib_ros.samples import Samples
 _PARTS = {"base": BASE, "tool": TOOL}
 _SUSPECT = 22.0  # the fall in chi-square at which a change is worth a fit
 _LEAST_ROWS = 2  # one row that differs is an outlier
-_OTHER_LEVEL = np.log(3.0)  # between the errors of the rows before and after
+_LEAST_EQUATIONS = 6  # and a shift can explain any three
+_OTHER_LEVEL = np.log(2.0)  # between the errors of the rows before and after
 _ROW = "row"
 
 
 def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool) -> list[Trial]:
     """`view` is that of `numbered` samples, or of some of them."""
     cell, steps, shifts = fit.model.cell, set[int](), set[tuple[int, int]]()
+    if (tail := outliers_at_the_end(fit, len(samples))) >= _LEAST_ROWS:
+        steps.add(len(samples) - tail)
     models = [fit.model.by_name] * (len(fit.outliers) >= _LEAST_ROWS or not is_explained)
     if not is_explained or len(fit.outliers) > 0.15 * len(samples):
         models += _of_halves(cell, samples)
@@ -52,6 +55,12 @@ def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool
         each = _step(cell, samples, frame, row) if row else trial(cell, samples, drift(frame))
         found += [each] if each is not None else []
     return found
+
+
+def outliers_at_the_end(fit: Fit, count: int) -> int:
+    """How many of the last of `count` rows are outliers, without a break."""
+    kept = np.setdiff1d(np.arange(count), [each.row for each in fit.outliers])
+    return count - 1 - int(kept.max(initial=0))
 
 
 def numbered(samples: Samples) -> Samples:
@@ -83,7 +92,9 @@ def _step(cell: Cell, samples: Samples, frame: str, row: int) -> Trial | None:
         if other is not None and other.evidence > found.evidence:
             found, row = other, better
     kept = np.setdiff1d(np.arange(len(samples)), [each.row for each in found.fit.outliers])
-    return found if min(np.sum(kept < row), np.sum(kept >= row)) >= _LEAST_ROWS else None
+    fewest = min(np.sum(kept < row), np.sum(kept >= row))
+    equations = fewest * found.fit.equations / len(samples)
+    return found if fewest >= _LEAST_ROWS and equations >= _LEAST_EQUATIONS else None
 
 
 def _linear_changes(view: LinearView) -> Iterator[tuple[str, int]]:
@@ -160,7 +171,7 @@ def _shifts(errors: Mapping[int, Array]) -> Iterator[tuple[int, int]]:
     """From which row on the joints lead or lag by one, if that lowers the errors."""
     for lead in (1, -1):
         gains = np.cumsum((errors[0] - errors[lead])[::-1])[::-1]
-        if gains.max() > _LEAST_ROWS * _OTHER_LEVEL:
+        if gains.max() > 1.5 * _LEAST_ROWS * _OTHER_LEVEL:
             yield int(np.argmax(gains)), lead
 
 

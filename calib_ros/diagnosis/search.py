@@ -24,6 +24,7 @@ from calib_ros.samples import Samples
 _TIED = 0.25  # in the logarithm of the misfit
 _MOST_TIED = 5
 _PLAINER = 1.7  # mistakes fewer, at which a tie needs no fit to decide it
+LEAST_SWING = 0.02  # radians; a tool that turns less does so only by its errors
 _OTHER_SCALE = 0.015
 _EXPLAINED = 0.25  # the most misfit of a reading that is worth naming
 
@@ -142,6 +143,8 @@ class Search:
         """The few readings of the orientations that suit the positions clearly better."""
         cell, samples, measurement = self._cell, self._samples, self.subset.measurement
         if seen.orientations is None or "qw" not in measurement.columns:
+            return []
+        if transforms.swings(seen.orientations)[0] < LEAST_SWING:
             return []
         readings = [*instrument_mistakes.quaternion_mistakes(cell)]
         if OF_TOOL in angles_of(cell, samples):

@@ -2,47 +2,56 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.estimation.linear import Linearisation, Posterior
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import surprise
 from calib_ros.estimation.solver import Solution
 
 _SIZE_OF_A_MOVE = 1.0  # the price of choosing it, as a logarithm
+_NO_TURN = 1e-7  # radians
 
 
 def log_evidence(problem: Problem, solution: Solution) -> float:
     """Up to a constant. It compares fits of the same readings, and bears outliers."""
-    scales, linearisation = solution.scales, solution.linearisation
-    sigmas, posterior = scales.sigmas, solution.posterior
-    deviations = linearisation.deviations + posterior.step
+    scales = solution.scales
     total = -scales.surprise / 2
-    if problem.moves:
-        sigmas, deviations = _with_likely_moves(problem, solution, sigmas, deviations)
-        posterior = linearisation.posterior(scales.noise, sigmas)
-        total -= _SIZE_OF_A_MOVE * len(problem.moves.kinds)
-    total += np.sum(np.log(np.abs(np.diag(posterior.covariance_root)) / sigmas))
-    total -= np.sum((deviations / sigmas) ** 2) / 2
     for residuals, noise in zip(solution.residuals, scales.noise, strict=True):
-        misfit = (
-            surprise(residuals / noise) if problem.cell.robust else np.sum((residuals / noise) ** 2)
-        )
+        whitened = residuals / noise
+        misfit = surprise(whitened) if problem.cell.robust else np.sum(whitened**2)
         total -= misfit / 2 + residuals.size * np.log(noise)
-    return float(total)
+    if problem.moves:
+        return float(total + max(_with_likely_moves(problem, solution)))
+    return float(total + _of_parameters(solution.linearisation, solution.posterior, scales.sigmas))
 
 
-def _with_likely_moves(
-    problem: Problem, solution: Solution, sigmas: Array, deviations: Array
-) -> tuple[Array, Array]:
+def _of_parameters(linearisation: Linearisation, posterior: Posterior, sigmas: Array) -> float:
+    narrowing = np.sum(np.log(np.abs(np.diag(posterior.covariance_root)) / sigmas))
+    return narrowing - np.sum(((linearisation.deviations + posterior.step) / sigmas) ** 2) / 2
+
+
+def _with_likely_moves(problem: Problem, solution: Solution) -> Iterator[float]:
     """A move's prior is too wide to matter in the fit, which would count against it without end.
 
-    Here each shift and each turn is judged by a prior of its own size, or of its uncertainty.
+    Here each is judged by a prior of its own size: once with its turn, and once as a mere shift.
     """
-    sigmas, deviations = sigmas.copy(), deviations.copy()
+    noise, found = solution.scales.noise, solution.posterior
     places = (np.cumsum(problem.free) - 1)[problem.moves_part].reshape(-1, 3)
-    spreads = np.linalg.norm(solution.posterior.covariance_root, axis=1)
-    for own, values in zip(places, solution.values[problem.moves_part].reshape(-1, 3), strict=True):
-        deviations[own] = values
-        sigmas[own] = max(np.sqrt(np.mean(values**2)), 0.5 * spreads[own].min())
-    return sigmas, deviations
+    values = solution.values[problem.moves_part].reshape(-1, 3)
+    deviations = solution.linearisation.deviations.copy()
+    deviations[places] = values - found.step[places]
+    linearisation = replace(solution.linearisation, deviations=deviations)
+    spreads = np.linalg.norm(found.covariance_root, axis=1)[places].min(axis=1)
+    sigmas = solution.scales.sigmas
+    sigmas[places] = np.maximum(np.sqrt(np.mean(values**2, axis=1)), 0.5 * spreads)[:, None]
+    for turns in (sigmas[places[1::2]], _NO_TURN):
+        sigmas[places[1::2]] = turns
+        posterior = linearisation.posterior(noise, sigmas)
+        lost = [c.squares(posterior.step) - c.squares(found.step) for c in linearisation.channels]
+        price = np.sum(lost / noise**2) / 2 + _SIZE_OF_A_MOVE * len(problem.moves.kinds)
+        yield _of_parameters(linearisation, posterior, sigmas) - price

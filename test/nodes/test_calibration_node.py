@@ -1,9 +1,11 @@
 import json
+import re
 
 import cells
 import numpy as np
 import pytest
 import real_data
+import yaml
 from bench import QUICK, numbers
 from numpy.testing import assert_allclose
 from rclpy.node import Node
@@ -14,6 +16,7 @@ from calib_ros import SimulatedCell, calibrate, load_calibration, save_calibrati
 from calib_ros.formats.sample_table import marked_as_si
 from calib_ros.geometry import transforms
 from calib_ros.msg import Result
+from calib_ros.samples import POSE_COLUMNS
 from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples, RemoveSample
 
 UR5 = cells.CELLS / "ur5.yaml"
@@ -171,3 +174,30 @@ def test_it_keeps_answering_during_a_solve_and_stops_cleanly_in_one(bench):
     bench.send(Calibrate, "calibration/calibrate")
     assert "being solved" in bench.call(Calibrate, "calibration/calibrate").message
     node.stop()
+
+
+def test_a_mistake_in_live_streams_is_named_and_fixed_by_the_cell_file(bench):
+    document, path = cells.document("ur5", measurements="pose"), bench.folder / "cell.yaml"
+    path.write_text(yaml.safe_dump(document))
+    simulated = SimulatedCell(cells.cell("ur5", measurements="pose"))
+    samples = simulated.samples(24)
+    bench.start("capture", path, **QUICK)
+    bench.start("calibration", path)
+    robot, station = (
+        bench.robot(samples.joint_names),
+        bench.node.create_publisher(String, "station", 1),
+    )
+    bench.wait(station.get_subscription_count)
+    for row in range(len(samples)):
+        if row == 16:
+            station.publish(String(data="by the door"))
+        pose = [samples.columns[name][row] + (name == "x" and row < 16) for name in POSE_COLUMNS]
+        robot.stand(samples.joints[row] * [1, -1, 1, 1, 1, 1], pose)
+        stored = bench.capture().sample
+    assert "station:by the door" in stored.columns
+    [refusal] = bench.demand(Calibrate, "calibration/calibrate").result.refusals
+    assert "joint_2 counts the other way" in refusal
+    path.write_text(path.read_text() + re.search("`(corrections: .*?)`", refusal)[1])
+    result = bench.demand(Calibrate, "calibration/calibrate", name="fixed", apply=True).result
+    model = load_calibration(bench.folder / "calibration" / "calibrations" / "fixed").model
+    assert result.applied and cells.true_error(model, simulated) < 2e-4
