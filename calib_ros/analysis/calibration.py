@@ -13,7 +13,6 @@ from calib_ros.analysis.verdict import Verdict, judge, unexplained
 from calib_ros.diagnosis.after_fit import after_fit, is_explained
 from calib_ros.diagnosis.before_fit import first_look
 from calib_ros.diagnosis.mistake import Diagnosis, SetUpError
-from calib_ros.diagnosis.trial import PATIENCE
 from calib_ros.errors import CalibError
 from calib_ros.estimation import fit as estimator
 from calib_ros.estimation.cell import Cell
@@ -58,7 +57,7 @@ def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Ca
         return _refused(_mounted(cell, samples, look.diagnosis), samples, look.diagnosis)
     if look.is_gross:
         plain = cell.with_terms([]) if cell.chooses_terms else cell
-        rough = estimator.fit(plain, samples, most_iterations=PATIENCE)
+        rough = estimator.fit(plain, samples, most_iterations=look.patience)
         errors = next(iter(rough.history.values()))
         if errors[-1] > _HOPELESS * errors[0] and not is_explained(rough, problem):
             diagnosis = after_fit(rough, samples, was_searched=True)

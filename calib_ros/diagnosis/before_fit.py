@@ -15,7 +15,7 @@ from calib_ros.diagnosis.mistake import Diagnosis, Mistake
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.search import Found, Search
 from calib_ros.diagnosis.subsets import some_rows, subsets
-from calib_ros.diagnosis.trial import Trial, trial
+from calib_ros.diagnosis.trial import PATIENCE, Trial, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
 from calib_ros.samples import Samples
@@ -31,6 +31,7 @@ _TOUCHING = 5e-3  # metres; no instrument is this close to all that it measures
 class FirstLook:
     is_gross: bool
     diagnosis: Diagnosis | None = None
+    patience: int = PATIENCE  # iterations that a fit is worth, if the misfit is gross
 
 
 def first_look(cell: Cell, samples: Samples) -> FirstLook:
@@ -43,7 +44,8 @@ def first_look(cell: Cell, samples: Samples) -> FirstLook:
             continue
         is_gross = True
         if _one_half_fits(cell, samples, search.as_is.worst):
-            return FirstLook(True)  # something happened on the way, and no reading fixes that
+            # Something happened on the way, which neither a reading nor a geometry explains.
+            return FirstLook(True, patience=2)
         found = [
             each
             for each in search.better(_DECISIVE)
