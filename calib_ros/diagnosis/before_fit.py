@@ -12,6 +12,7 @@ from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
 from calib_ros.diagnosis.misfit import geometry_of, misfit
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
+from calib_ros.diagnosis.over_time import halves
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.search import Found, Search
 from calib_ros.diagnosis.subsets import some_rows, subsets
@@ -88,11 +89,8 @@ def trials(
 
 
 def _one_half_fits(cell: Cell, samples: Samples, misfit_of_all: float) -> bool:
-    halves = samples[: len(samples) // 2], samples[len(samples) // 2 :]
-    found = (misfit(cell, some_rows(half, 20), geometry_of(cell)) for half in halves)
-    return any(
-        each.freedom > 12 and each.worst < min(misfit_of_all / 5, GROSS / 3) for each in found
-    )
+    least = min(misfit_of_all / 5, GROSS / 3)
+    return any(each.freedom > 12 and each.worst < least for _, each in halves(cell, samples))
 
 
 def _is_rough(found: Found) -> bool:

@@ -10,7 +10,7 @@ from calib_ros.arrays import Array
 from calib_ros.corrections import RowCorrection
 from calib_ros.corrections.rows import EPOCH, FRAMES, ages, paired
 from calib_ros.diagnosis.linear_view import LinearView
-from calib_ros.diagnosis.misfit import geometry_of, misfit
+from calib_ros.diagnosis.misfit import Misfit, geometry_of, misfit
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial, trial
@@ -33,7 +33,7 @@ _ROW = "row"
 
 def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool) -> list[Trial]:
     """`view` is that of `numbered` samples, or of some of them."""
-    cell, steps, shifts = fit.model.cell, set[int](), set[tuple[int, int]]()
+    cell, steps, shifts = fit.model.cell, set[int](), list[tuple[float, int, int]]()
     if (tail := outliers_at_the_end(fit, len(samples))) >= _LEAST_ROWS:
         steps.add(len(samples) - tail)
     models = [fit.model.by_name] * (len(fit.outliers) >= _LEAST_ROWS or not is_explained)
@@ -41,9 +41,9 @@ def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool
         models += _of_halves(cell, samples)
     for model in models:
         errors = {lead: _log_errors(cell, _led(samples, lead), model) for lead in (0, 1, -1)}
-        shifts.update(_shifts(errors))
+        shifts += _shifts(errors)
         steps.update(_change_of_level(errors[0]))
-    readings = [Reading(rows=RowCorrection({row: lead}), cost=1.0) for row, lead in shifts]
+    readings = [Reading(rows=RowCorrection({r: n}), cost=1.0) for _, r, n in sorted(shifts)[-1:]]
     found = [each for reading in readings if (each := trial(cell, samples, reading))]
     if any(each.evidence > fit.evidence + 20 and not each.fit.outliers for each in found):
         return found
@@ -134,11 +134,19 @@ def _gains(sums: Array) -> Array:
     return np.maximum(whole - 6, shifts)
 
 
-def _of_halves(cell: Cell, samples: Samples) -> Iterator[dict[str, float]]:
-    """Nominal robots, each mounted by one half of the rows. One half lies clear of any change."""
+def halves(cell: Cell, samples: Samples) -> list[tuple[Samples, Misfit]]:
+    """The nominal robot on each half of the rows, and on the later half shifted either way.
+
+    One of them lies clear of any one change.
+    """
     middle, geometry = len(samples) // 2, geometry_of(cell)
-    halves = [samples[:middle], *(_led(samples, lead)[middle:-1] for lead in (0, 1, -1))]
-    found = [(half := some_rows(each, 30), misfit(cell, half, geometry)) for each in halves]
+    parts = [samples[:middle], *(_led(samples, lead)[middle:-1] for lead in (0, 1, -1))]
+    return [(half := some_rows(each, 30), misfit(cell, half, geometry)) for each in parts]
+
+
+def _of_halves(cell: Cell, samples: Samples) -> Iterator[dict[str, float]]:
+    """The values, by name, that the best of the `halves` give."""
+    found = halves(cell, samples)
     least = min(each.worst for _, each in found)
     for half, each in found:
         if each.values is not None and each.worst < min(3 * least, 0.25):
@@ -167,12 +175,12 @@ def _log_errors(cell: Cell, samples: Samples, model: Mapping[str, float]) -> Arr
     return totals / np.maximum(counts, 1)
 
 
-def _shifts(errors: Mapping[int, Array]) -> Iterator[tuple[int, int]]:
-    """From which row on the joints lead or lag by one, if that lowers the errors."""
+def _shifts(errors: Mapping[int, Array]) -> Iterator[tuple[float, int, int]]:
+    """By how much the errors fall if from some row on the joints lead by one, or lag."""
     for lead in (1, -1):
         gains = np.cumsum((errors[0] - errors[lead])[::-1])[::-1]
         if gains.max() > 1.5 * _LEAST_ROWS * _OTHER_LEVEL:
-            yield int(np.argmax(gains)), lead
+            yield float(gains.max()), int(np.argmax(gains)), lead
 
 
 def _change_of_level(errors: Array) -> Iterator[int]:
