@@ -7,6 +7,7 @@ from calib_ros.cli.sample_io import put_samples
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.text_files import write_text
+from calib_ros.simulation.imperfections import Imperfections
 from calib_ros.simulation.simulated_cell import SimulatedCell
 
 
@@ -17,6 +18,12 @@ def run(options: Namespace) -> int:
         position_noise=options.position_noise,
         rotation_noise=options.rotation_noise,
         error_scale=options.error_scale,
+        imperfections=Imperfections(
+            roughness=options.roughness,
+            play=options.play,
+            warm_up=options.warm_up,
+            distortion=options.distortion,
+        ),
     )
     samples = simulated.samples(options.count)
     if options.truth is not None:

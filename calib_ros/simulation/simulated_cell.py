@@ -20,6 +20,7 @@ from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import Parameter, Role, nominal_values
 from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
+from calib_ros.simulation.imperfections import HiddenErrors, Imperfections
 
 # One sigma of a base or tool about its nominal value, in metres and radians.
 _MOUNTING_ERROR = 0.005
@@ -46,6 +47,7 @@ class SimulatedCell:
         rotation_noise: float = 2e-4,
         error_scale: float = 1.0,
         latency: float | None = None,
+        imperfections: Imperfections | None = None,
     ) -> None:
         if not all(0 <= size < np.inf for size in (position_noise, rotation_noise, error_scale)):
             raise CellError("The simulated noise and error scale must be finite, and not negative.")
@@ -57,6 +59,7 @@ class SimulatedCell:
         if cell.robot.has_latency:
             values[-1] = self.generator.uniform(*_LATENCIES) if latency is None else latency
         self.truth = Model.exact(cell, values)
+        self._hidden = HiddenErrors(cell, imperfections or Imperfections(), seed)
 
     def samples(self, count: int) -> Samples:
         """About `count` samples for each of the cell's measurements."""
@@ -68,7 +71,12 @@ class SimulatedCell:
             parts.append(
                 part.with_label("measurement", measurement.name) if self.cell.needs_labels else part
             )
-        return self.cell.corrections.marked(concatenate(parts))
+        return self.cell.corrections.marked(self._hidden.recorded(concatenate(parts)))
+
+    def attained(self, joints: Samples | Array) -> Array:
+        """(N, 4, 4): where the tool really goes at these readings, with the `imperfections`."""
+        samples = self.truth.rows(joints)
+        return self.truth.poses(replace(samples, joints=self._hidden.travel(samples.joints)))
 
     def random_joints(self, count: int) -> Array:
         """(count, J), which both the true robot and the drawn one can reach."""
