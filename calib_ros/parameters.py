@@ -10,7 +10,7 @@ import numpy as np
 from calib_ros.arrays import Array
 
 # One sigma of each family of parameters, where the search for its true size starts.
-# That of compliance is the sag under a joint's usual load.
+# That of compliance is the sag under a joint's usual load, and that of a field or map its RMS.
 _FAMILIES = {
     "length": (1e-3, "m"),
     "angle": (1e-3, "rad"),
@@ -18,6 +18,8 @@ _FAMILIES = {
     "backlash": (1e-4, "m or rad"),
     "harmonics": (1e-4, "m or rad"),
     "compliance": (1e-4, "m or rad"),
+    "field": (1e-4, "m or rad"),
+    "map": (1e-4, "m or rad"),
 }
 TYPICAL_TOLERANCES = {family: size for family, (size, _) in _FAMILIES.items()}
 FAMILY_UNITS = {family: unit for family, (_, unit) in _FAMILIES.items()}
@@ -39,7 +41,8 @@ class Parameter:
     """One unknown, with a Gaussian prior of `sigma` about `nominal`.
 
     The sigmas of one `family` share a scale, which the fit estimates. A parameter with no
-    family keeps its sigma. `unit` is an SI unit, or "" for a ratio.
+    family keeps its sigma. A family such as `map.elbow.2` is a part of `map` with a scale of its
+    own. `unit` is an SI unit, or "" for a ratio.
     """
 
     name: str
@@ -54,14 +57,28 @@ class Parameter:
 
     def sigma_under(self, tolerances: Mapping[str, float]) -> float:
         """Its prior, where its family has this tolerance and not the typical one."""
-        if self.family is None or self.family not in tolerances:
+        if self.family is None or (size := tolerance_of(self.family, tolerances)) is None:
             return self.sigma
-        return self.sigma * tolerances[self.family] / TYPICAL_TOLERANCES[self.family]
+        return self.sigma * size / typical_tolerance(self.family)
+
+    @property
+    def is_free_form(self) -> bool:
+        """One of the many numbered shapes of a field or a map, which means nothing on its own."""
+        return self.role is Role.JOINT_TERM and self.name.rpartition(".")[2].isdigit()
 
     @property
     def is_wide(self) -> bool:
         """Whether the samples alone must find it."""
         return self.family is None and self.sigma >= 0.1
+
+
+def tolerance_of(family: str, tolerances: Mapping[str, float]) -> float | None:
+    """Its own, or else that of the family which it is a part of."""
+    return tolerances.get(family, tolerances.get(family.partition(".")[0]))
+
+
+def typical_tolerance(family: str) -> float:
+    return TYPICAL_TOLERANCES[family.partition(".")[0]]
 
 
 def length(name: str, nominal: float) -> Parameter:

@@ -14,6 +14,17 @@ POSITION_COLUMNS = ("x", "y", "z")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
 POSE_COLUMNS = POSITION_COLUMNS + QUATERNION_COLUMNS
 LABEL_COLUMNS = ("group", "measurement", "frame_id", "station", "corrected")
+# What an instrument says of its own noise: one sigma for all three axes, or one for each.
+SIGMA_COLUMNS = {
+    "position": ("sigma.position", "sigma.x", "sigma.y", "sigma.z"),
+    "rotation": ("sigma.rotation", "sigma.rx", "sigma.ry", "sigma.rz"),
+}
+NOISE_COLUMNS = (
+    "scatter.position",
+    "scatter.rotation",
+    *SIGMA_COLUMNS["position"],
+    *SIGMA_COLUMNS["rotation"],
+)
 LAGS = np.arange(-2, 15) * 0.02  # seconds
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 
+from calib_ros import __version__
 from calib_ros.analysis.identifiability import Identifiability, identifiability
 from calib_ros.analysis.plausibility import made_plausible, widened
-from calib_ros.analysis.term_selection import TermGain, try_terms
+from calib_ros.analysis.term_selection import Selection, TermGain, try_terms
 from calib_ros.analysis.uncertainty import Uncertainty, uncertainty
 from calib_ros.analysis.validation import HeldOut, cross_validate
 from calib_ros.analysis.verdict import Verdict, judge, unexplained
@@ -41,6 +44,9 @@ class Calibration:
     uncertainty: Uncertainty | None = None
     term_gains: tuple[TermGain, ...] = ()
     diagnosis: Diagnosis | None = None  # only its message is stored, in the verdict
+    rigid: Model | None = None  # with joint terms: the best geometry, base and tool without them
+    # When, by which version and from which files it was made.
+    record: Mapping[str, str] = field(default_factory=lambda: _now())
 
     @property
     def model(self) -> Model:
@@ -49,34 +55,82 @@ class Calibration:
 
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, look for mistakes, cross-validate the fit, and judge it."""
-    samples = cell.prepared(samples)
-    require_solvable(problem := Problem(cell, samples))
+    samples, lean = cell.prepared(samples), cell.without_free_form()
+    require_solvable(problem := Problem(lean, samples))
     with estimator.named_breakdown():
-        look = first_look(cell, samples)
+        look = first_look(lean, samples)
     if look.diagnosis is not None:
-        return _refused(_mounted(cell, samples, look.diagnosis), samples, look.diagnosis)
+        return _refused(_mounted(lean, samples, look.diagnosis), samples, look.diagnosis)
     if look.is_gross:
-        plain = cell.with_terms([]) if cell.chooses_terms else cell
-        rough = estimator.fit(plain, samples, most_iterations=look.patience)
+        rough = estimator.fit(lean, samples, most_iterations=look.patience)
         errors = next(iter(rough.history.values()))
         if errors[-1] > _HOPELESS * errors[0] and not is_explained(rough, problem):
-            diagnosis = after_fit(rough, samples, was_searched=True)
-            return _refused(rough, samples, diagnosis)
+            return _refused(rough, samples, after_fit(rough, samples, was_searched=True))
 
-    cell, gains = try_terms(cell, samples)
-    first = estimator.fit(cell, samples, start=start)
+    selection = try_terms(cell, samples)
+    cell, lean = selection.cell, selection.cell.without_free_form()
+    # A map can take the shape of almost any mistake of a joint, so the diagnosis goes without it.
+    first = _fit_of(lean, samples, selection, start)
     diagnosis = after_fit(first, samples, was_searched=look.is_gross)
+    if cell is not lean and not (diagnosis and diagnosis.is_decisive):
+        first = _fit_of(cell, samples, selection, start)
+        diagnosis = after_fit(first, samples, only_time=True)
     if diagnosis is not None and diagnosis.is_decisive:
         return _refused(first, samples, diagnosis)
+    return _judged(first, samples, selection, diagnosis)
+
+
+def _judged(
+    first: Fit, samples: Samples, selection: Selection, hint: Diagnosis | None
+) -> Calibration:
     plausible = made_plausible(first, samples)
-    result = plausible.fit if diagnosis is None else widened(plausible.fit, diagnosis.effect)
-    held_out, loss = cross_validate(result, samples) if result.converged else (None, 0.0)
+    result = plausible.fit if hint is None else widened(plausible.fit, hint.effect)
+    rigid = _rigid_fit(result.model.cell, samples, selection)
+    held_out, loss = cross_validate(result, samples, rigid) if result.converged else (None, 0.0)
     seen, spread = identifiability(result, samples), uncertainty(result, samples)
-    verdict = judge(replace(plausible, fit=result), samples, held_out, loss, seen, spread)
-    if diagnosis is not None:
-        warning = f"{_HINT} {diagnosis.message}"
-        verdict = replace(verdict, warnings=(warning, *verdict.warnings))
-    return Calibration(result, samples, held_out, verdict, seen, spread, gains, diagnosis)
+    verdict = judge(
+        replace(plausible, fit=result),
+        *(samples, held_out, loss, seen, spread),
+        tried_terms=bool(selection.gains),
+    )
+    if hint is not None:
+        verdict = replace(verdict, warnings=(f"{_HINT} {hint.message}", *verdict.warnings))
+    found = Calibration(result, samples, held_out, verdict, seen, spread, selection.gains, hint)
+    return replace(found, rigid=None if rigid is None else rigid.model)
+
+
+def rigid_model(calibration: Calibration) -> Model | None:
+    """Its `rigid` model. One that was stored without it gets it from its samples."""
+    cell = calibration.model.cell
+    if calibration.rigid is not None or not cell.robot.joint_terms:
+        return calibration.rigid
+    found = _rigid_fit(cell, calibration.samples, Selection(cell))
+    return calibration.model.without_joint_terms() if found is None else found.model
+
+
+def _rigid_fit(cell: Cell, samples: Samples, selection: Selection) -> Fit | None:
+    """None without joint terms, or where nothing else can be fitted."""
+    if not cell.robot.joint_terms:
+        return None
+    try:
+        return made_plausible(_fit_of(cell.with_terms([]), samples, selection), samples).fit
+    except CalibError:
+        return None
+
+
+def _fit_of(cell: Cell, samples: Samples, selection: Selection, start: Model | None = None) -> Fit:
+    """Choosing the terms may have made it already."""
+    for stage in selection.stages if start is None else ():
+        if stage.fit.model.cell.robot.joint_terms == cell.robot.joint_terms:
+            return stage.fit
+    return estimator.fit(cell, samples, start=start)
+
+
+def _now() -> dict[str, str]:
+    return {
+        "date": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "version": __version__,
+    }
 
 
 def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
@@ -86,11 +140,13 @@ def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
     """
     samples = cell.prepared(samples)
     if start is None:
-        require_solvable(Problem(cell, samples))
+        require_solvable(Problem(lean := cell.without_free_form(), samples))
         with estimator.named_breakdown():
-            diagnosis = first_look(cell, samples).diagnosis
+            diagnosis = first_look(lean, samples).diagnosis
         if diagnosis is not None:
             _require_well_formed(diagnosis)
+    if len(samples) and not cell.chooses_terms:
+        cell = cell.with_terms_over(samples)
     return made_plausible(estimator.fit(cell, samples, start=start), samples).fit
 
 

@@ -50,7 +50,7 @@ def compare(old: Model, new: Model, near: Samples | None = None) -> Comparison:
         new.parameters, new.values, new.sigmas, effects, strict=False
     ):
         old_value, old_sigma = earlier.get(parameter.name, (parameter.nominal, 0.0))
-        if change := float(value - old_value):
+        if not parameter.is_free_form and (change := float(value - old_value)):
             both = float(np.hypot(sigma, old_sigma))
             changes.append(
                 Change(parameter.name, parameter.unit, change, both, abs(change) * float(effect))

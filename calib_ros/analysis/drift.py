@@ -81,6 +81,9 @@ class DriftMonitor:
                 for c, r, _ in parts
             ]
         )
+        beyond = np.diag(model.beyond_the_maps(sample)[0]).reshape(2, 3).mean(axis=1)
+        is_angle = np.concatenate([np.full(r.size, int(c.unit == "rad")) for c, r, _ in parts])
+        noise = np.sqrt(noise**2 + beyond[is_angle])
         residuals = np.concatenate([r.ravel() for _, r, _ in parts]) / noise
         slopes = np.concatenate([j.reshape(-1, j.shape[-1]) for _, _, j in parts]) / noise[:, None]
         doubt = slopes @ self._root

@@ -51,8 +51,10 @@ class Identifiability:
 def identifiability(fit: Fit, samples: Samples) -> Identifiability:
     model = fit.model
     free = np.flatnonzero([p.free for p in model.parameters[: len(model.robot_values)]])
+    # A map's waves rest on their priors by design, and are no gap.
+    is_plain = np.array([not model.parameters[index].is_free_form for index in free], dtype=bool)
+    seen, free = _without_artefacts(fit.information_root, len(free))[:, is_plain], free[is_plain]
     names = [model.parameters[index].name for index in free]
-    seen = _without_artefacts(fit.information_root, len(free))
     _, strengths, directions = np.linalg.svd(
         np.vstack([seen, np.zeros((len(free),) * 2)]), full_matrices=False
     )

@@ -10,7 +10,8 @@ from calib_ros.analysis.folds import shuffled_units
 from calib_ros.analysis.uncertainty import error_map, rms
 from calib_ros.analysis.validation import Errors, measure, statistics
 from calib_ros.errors import CalibError
-from calib_ros.estimation.fit import Fit, fit
+from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.refits import Refits
 from calib_ros.samples import Samples
 
 
@@ -18,26 +19,26 @@ from calib_ros.samples import Samples
 class CurvePoint:
     count: int
     held_out: tuple[Errors, ...]  # levels off at the noise of the held-out samples
-    predicted: float  # the RMS uncertainty over the workspace, which goes on falling
+    predicted: float  # the parameters' share of the error over the workspace, which goes on falling
 
 
 def learning_curve(full: Fit, samples: Samples, *, points: int = 6) -> list[CurvePoint]:
     """Fits to more and more of the samples, each tested on the same last fifth, less outliers."""
-    cell, units = full.model.cell, shuffled_units(samples)
+    units = shuffled_units(samples)
     usable = int(0.8 * (units.max() + 1))
     test_rows = np.flatnonzero(units >= usable)
     outliers = np.flatnonzero(np.isin(test_rows, [each.row for each in full.outliers])).tolist()
     workspace = full.model.workspace(100, near=samples)
     fewest = max(1.0, usable * min(0.5, full.rank / max(full.equations, 1)))
-    curve = []
-    for size in np.unique(np.geomspace(fewest, max(usable, 1), points).round()):
-        training = samples[units < min(size, usable)]
+    sizes = np.unique(np.geomspace(fewest, max(usable, 1), points).round().clip(max=usable))
+    blocks, curve = np.searchsorted(sizes, units, side="right"), []
+    refits = Refits(full, samples, blocks)
+    for last in range(len(sizes)):
         try:
-            model = fit(cell, training, start=full.model).model
+            model = refits.model(np.arange(last + 1))
             errors = statistics(measure(model, samples[test_rows]), without=outliers)
-            spread = error_map(model, workspace)
+            predicted = rms(error_map(model, workspace).of_parameters)
         except CalibError:
             continue  # too few to fit
-        predicted = rms(spread.absolute if cell.sees_world else spread.relative)
-        curve.append(CurvePoint(len(training), errors, predicted))
+        curve.append(CurvePoint(int(np.sum(blocks <= last)), errors, predicted))
     return curve

@@ -57,8 +57,8 @@ def made_plausible(first: Fit, samples: Samples) -> PlausibleFit:
 
 
 def widened(result: Fit, error: tuple[float, float]) -> Fit:
-    """With this much more error on each axis of every prediction, in metres and radians."""
-    position, rotation = np.hypot(result.model.unmodelled, error).tolist()
+    """With at least this error on each axis of every prediction, in metres and radians."""
+    position, rotation = np.maximum(result.model.unmodelled, error).tolist()
     return replace(result, model=replace(result.model, unmodelled=(position, rotation)))
 
 

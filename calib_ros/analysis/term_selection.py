@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
-from calib_ros.analysis.validation import first_squares, out_of_fold
+from calib_ros.analysis.validation import Sizes, first_squares, out_of_fold
 from calib_ros.arrays import Array
 from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
-from calib_ros.estimation.fit import fit
+from calib_ros.estimation.fit import Fit, fit
 from calib_ros.samples import Samples
 
 _LEAST_GAIN = 0.01  # of the mean square
 _STANDARD_ERRORS = 2.0
+# On few samples the held-out error is a noisy judge. At this logarithm of the odds, a term is kept
+# unless it loses more than a standard error.
+_SURE_ODDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -29,39 +34,65 @@ class TermGain:
     kept: bool
 
 
-def try_terms(cell: Cell, samples: Samples) -> tuple[Cell, tuple[TermGain, ...]]:
-    """The cell to fit, and each term's gain. Terms that the user listed are all kept."""
-    names = [term.name for term in cell.robot.joint_terms]
+@dataclass(frozen=True, eq=False)
+class Stage:
+    fit: Fit
+    held_out: list[Sizes]
+
+    @property
+    def squares(self) -> Array:
+        return first_squares(self.held_out, [outlier.row for outlier in self.fit.outliers])
+
+
+class Selection(NamedTuple):
+    cell: Cell  # to fit
+    gains: tuple[TermGain, ...] = ()
+    stages: tuple[Stage, ...] = ()  # without any term, then after each one that was kept
+
+
+def try_terms(cell: Cell, samples: Samples) -> Selection:
+    """Terms that the user listed are all kept."""
     if not len(samples):
-        return cell, ()
+        return Selection(cell)
+    cell = cell.with_terms_over(samples)
+    names = [term.name for term in cell.robot.joint_terms]
     if cell.chooses_terms and not np.ptp(samples.directions(), axis=0).any():
         names = [name for name in names if name != "backlash"]
     if not names or cell.only_base_and_tool:
-        return cell, ()
-    folds, kept, gains = assign_folds(samples), list[str](), []
-    try:
-        before, unit = _held_out_squares(cell.with_terms(kept), samples, folds)
+        return Selection(cell.with_terms([]) if cell.chooses_terms else cell)
+    folds, kept, gains, stages = assign_folds(samples), list[str](), [], []
+    # With too few samples to tell, the fit itself will say what is wrong.
+    with suppress(CalibError):
+        stages.append(_stage(fit(cell.with_terms([]), samples), samples, folds))
         for name in names:
-            after, _ = _held_out_squares(cell.with_terms([*kept, name]), samples, folds)
-            # Compared sample by sample, so that luck in the noise keeps no term.
-            both = np.isfinite(before + after)
-            saved = (before - after)[both]
-            needed = max(
-                _STANDARD_ERRORS * saved.std() / np.sqrt(len(saved)),
-                _LEAST_GAIN * before[both].mean(),
+            last = stages[-1]
+            tried = _stage(
+                fit(cell.with_terms([*kept, name]), samples, start=last.fit.model), samples, folds
             )
-            is_kept = bool(saved.mean() > needed) or not cell.chooses_terms
-            sizes = (float(np.sqrt(each[both].mean())) for each in (before, after))
+            both = np.isfinite(last.squares + tried.squares)
+            before, after = last.squares[both], tried.squares[both]
+            is_kept = (
+                _pays(before, after, tried.fit.evidence - last.fit.evidence)
+                or not cell.chooses_terms
+            )
+            sizes = (float(np.sqrt(each.mean())) for each in (before, after))
+            unit = last.held_out[0].channel.unit
             gains.append(TermGain(name, next(sizes), next(sizes), unit, is_kept))
             if is_kept:
-                kept, before = [*kept, name], after
-    except CalibError:
-        pass  # too few samples to tell; the fit itself will say what is wrong
-    return (cell.with_terms(kept) if cell.chooses_terms else cell), tuple(gains)
+                kept, stages = [*kept, name], [*stages, tried]
+    return Selection(
+        cell.with_terms(kept) if cell.chooses_terms else cell, tuple(gains), tuple(stages)
+    )
 
 
-def _held_out_squares(cell: Cell, samples: Samples, folds: Array) -> tuple[Array, str]:
-    """Those of the first channel, NaN for an outlier; and its unit."""
-    result = fit(cell, samples)
-    sizes = out_of_fold(result.model, samples, folds)[0]
-    return first_squares(sizes, [each.row for each in result.outliers]), sizes[0].channel.unit
+def _stage(result: Fit, samples: Samples, folds: Array) -> Stage:
+    return Stage(result, out_of_fold(result, samples, folds)[0])
+
+
+def _pays(before: Array, after: Array, odds: float) -> bool:
+    """Compared sample by sample, so that luck in the noise keeps no term."""
+    saved = before - after
+    luck = saved.std() / np.sqrt(len(saved))
+    if odds > _SURE_ODDS:
+        return bool(saved.mean() > -luck)
+    return bool(saved.mean() > max(_STANDARD_ERRORS * luck, _LEAST_GAIN * before.mean()))

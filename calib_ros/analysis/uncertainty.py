@@ -9,7 +9,7 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import SampleError
 from calib_ros.estimation.fit import Fit
-from calib_ros.estimation.model import Model
+from calib_ros.estimation.model import Model, position_sigmas
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import require_reached
 from calib_ros.samples import Samples
@@ -32,6 +32,9 @@ class Uncertainty:
     workspace_relative: float
     drawing: float  # over the workspace, from the tolerances alone, with base and tool known
     drawing_relative: float
+    # The parameters' share of the first two: relative, where no measurement sees the world.
+    at_samples_parameters: float
+    workspace_parameters: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class ErrorMap:
     positions: Array  # (N, 3)
     absolute: Array  # (N,)
     relative: Array  # (N,)
+    of_parameters: Array  # (N,): their share; of the relative error if nothing sees the world
 
 
 def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
@@ -55,6 +59,8 @@ def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
         workspace_relative=rms(there.relative),
         drawing=rms(drawing.absolute),
         drawing_relative=rms(drawing.relative),
+        at_samples_parameters=rms(here.of_parameters),
+        workspace_parameters=rms(there.of_parameters),
     )
 
 
@@ -67,13 +73,13 @@ def error_map(model: Model, joints: Samples | Array) -> ErrorMap:
     positions, slopes = require_reached(poses)[:, :3, 3], jacobian[:, :3]
     covariance = model.covariance[: slopes.shape[-1], : slopes.shape[-1]]
 
-    def sigmas(each: Array) -> Array:
-        variances = np.sum(transforms.times(each, covariance) * each, axis=(1, 2))
-        return np.sqrt(np.maximum(variances, 0.0) + 3 * model.unmodelled[0] ** 2)
-
-    return ErrorMap(
-        samples, positions, sigmas(slopes), sigmas(without_rigid_motion(positions, slopes))
+    absolute, relative = (
+        np.maximum(np.sum(transforms.times(each, covariance) * each, axis=(1, 2)), 0.0)
+        for each in (slopes, without_rigid_motion(positions, slopes))
     )
+    own = 3 * model.unmodelled[0] ** 2 + position_sigmas(model.beyond_the_maps(samples)) ** 2
+    share = absolute if model.cell.sees_world else relative
+    return ErrorMap(samples, positions, *np.sqrt([absolute + own, relative + own, share]))
 
 
 def without_rigid_motion(positions: Array, slopes: Array) -> Array:

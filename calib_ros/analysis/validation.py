@@ -16,6 +16,7 @@ from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import Moves
 from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.refits import fold_models
 from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
 from calib_ros.measurements.measurement import Channel
@@ -23,7 +24,7 @@ from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
 NOMINAL, BASE_AND_TOOL, CALIBRATED = "nominal", "base_and_tool", "calibrated"
-URDF_ALONE = "urdf_alone"
+URDF_ALONE, RIGID = "urdf_alone", "rigid"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Errors:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Cross-validated errors, by stage: `nominal`, `base_and_tool`, `urdf_alone`, `calibrated`."""
+    """Cross-validated errors, by stage: `nominal`, `base_and_tool` and `calibrated`; with joint
+    terms also `rigid`, a fit of geometry alone, and `urdf_alone`, this fit without its terms."""
 
     folds: int
     errors: Mapping[str, tuple[Errors, ...]]
@@ -73,27 +75,32 @@ def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     return statistics(measure(model, samples, keep_artefacts=False))
 
 
-def cross_validate(full: Fit, samples: Samples) -> tuple[HeldOut | None, float]:
+def cross_validate(
+    full: Fit, samples: Samples, rigid: Fit | None = None
+) -> tuple[HeldOut | None, float]:
     """Predict each sample from a fit without it. None where too few would be left to fit.
 
     Also by how many standard errors the full fit is worse than base and tool alone.
     """
-    cell = full.model.cell
+    plain = full.model.cell.with_terms([])
     folds = assign_folds(samples)
     try:
-        calibrated, urdf_alone = out_of_fold(full.model, samples, folds, with_urdf_alone=True)
+        calibrated, urdf_alone = out_of_fold(full, samples, folds, with_urdf_alone=True)
     except CalibError:
         return None, 0.0
     sizes = {URDF_ALONE: urdf_alone} if urdf_alone else {}
+    if rigid is not None:
+        with suppress(CalibError):
+            sizes[RIGID] = out_of_fold(rigid, samples, folds)[0]
     sizes[CALIBRATED] = calibrated
     # A model that is far off may not even place the artefacts. Its figure is then left out.
     free_roles = {parameter.role for parameter in full.model.parameters if parameter.free}
     if Role.FRAME in free_roles and free_roles & {Role.GEOMETRY, Role.JOINT_TERM}:
         with suppress(CalibError):
-            mounting = fit(replace(cell, only_base_and_tool=True), samples).model
+            mounting = fit(replace(plain, only_base_and_tool=True), samples)
             sizes = {BASE_AND_TOOL: out_of_fold(mounting, samples, folds)[0], **sizes}
     with suppress(CalibError):
-        sizes = {NOMINAL: measure(Model.exact(cell), samples), **sizes}
+        sizes = {NOMINAL: measure(Model.exact(plain), samples), **sizes}
     outliers = [outlier.row for outlier in full.outliers]
     held_out = HeldOut(
         folds=len(np.unique(folds)),
@@ -151,14 +158,14 @@ def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> l
 
 
 def out_of_fold(
-    start: Model, samples: Samples, folds: Array, *, with_urdf_alone: bool = False
+    full: Fit, samples: Samples, folds: Array, *, with_urdf_alone: bool = False
 ) -> tuple[list[Sizes], list[Sizes]]:
     """Each fold's residuals under a fit to the others; and, if asked, without its joint terms."""
+    start = full.model
     whole: list[Sizes] = []
     alone: list[Sizes] = []
     has_terms = any(p.free and p.role is Role.JOINT_TERM for p in start.parameters)
-    for fold in np.unique(folds):
-        model = fit(start.cell, samples[folds != fold], start=start).model
+    for fold, model in zip(np.unique(folds), fold_models(full, samples, folds), strict=True):
         rows = np.flatnonzero(folds == fold)
         tested = [
             (whole, model),

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.analysis.identifiability import Identifiability
+from calib_ros.analysis.joint_residuals import joint_residuals
 from calib_ros.analysis.missing_motion import lacks, missing_motion
 from calib_ros.analysis.plausibility import PlausibleFit
 from calib_ros.analysis.uncertainty import Uncertainty
@@ -58,25 +59,30 @@ def judge(
     loss: float,
     identifiability: Identifiability,
     uncertainty: Uncertainty,
+    *,
+    tried_terms: bool,
 ) -> Verdict:
     """`loss` is as `cross_validate` gives it. The likeliest cause of a refusal comes first."""
     fit = plausible.fit
     refusals = [*plausible.refusals, *_failed_checks(fit, samples, held_out, loss)]
     warnings = [*plausible.warnings, *_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
     warnings += _doubts_of_tolerances(fit, samples)
+    if not (refusals or tried_terms):
+        warnings += _doubts_of_joints(fit, samples)
 
     cell = fit.model.cell
-    here, there, drawing = uncertainty.at_samples, uncertainty.workspace, uncertainty.drawing
-    if not cell.sees_world:
-        here, there = uncertainty.at_samples_relative, uncertainty.workspace_relative
-        drawing = uncertainty.drawing_relative
+    here, there = uncertainty.at_samples_parameters, uncertainty.workspace_parameters
+    drawing = uncertainty.drawing if cell.sees_world else uncertainty.drawing_relative
     errors = held_out.errors_without_outliers[CALIBRATED] if held_out else ()
     scatter = max((each.rms for each in errors if each.unit == "m"), default=0.0)
     is_degenerate = there > _DEGENERATE * max(drawing, scatter, here if cell.sees_world else 0.0)
     if is_degenerate or identifiability.gaps or there > max(_LOCAL * here, scatter):
+        far, near = uncertainty.workspace, uncertainty.at_samples
+        if not cell.sees_world:
+            far, near = uncertainty.workspace_relative, uncertainty.at_samples_relative
         finding = (
-            f"Away from the samples the tool is uncertain by {shown(there, 'm')}; at them, by "
-            f"{shown(here, 'm')}. {missing_motion(fit.model, samples)}"
+            f"Away from the samples the tool is uncertain by {shown(far, 'm')}; at them, by "
+            f"{shown(near, 'm')}. {missing_motion(fit.model, samples)}"
         )
         if identifiability.gaps:
             finding = (
@@ -192,8 +198,22 @@ def _doubts_of_samples(fit: Fit, samples: Samples) -> Iterator[str]:
                 )
 
 
+def _doubts_of_joints(fit: Fit, samples: Samples) -> Iterator[str]:
+    if fit.model.cell.robot.joint_terms or fit.model.cell.only_base_and_tool:
+        return
+    if joints := joint_residuals(fit, samples).joints_with_patterns():
+        yield (
+            f"The residuals follow the motion of {listing(joints)}, so joint terms would help. "
+            "Set `joint_terms: auto` in the cell file's `mechanism`."
+        )
+
+
 def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
-    free = [(p, v) for p, v in zip(fit.model.parameters, fit.model.values, strict=True) if p.free]
+    free = [
+        (p, v)
+        for p, v in zip(fit.model.parameters, fit.model.values, strict=True)
+        if p.free and not p.is_free_form
+    ]
     if bounded := [p.name for p, v in free if not p.lower + 1e-12 < v < p.upper - 1e-12]:
         yield f"On a bound, which the samples push against: {listing(bounded)}."
     far = [
@@ -205,7 +225,8 @@ def _doubts_of_parameters(fit: Fit) -> Iterator[str]:
         yield f"Far outside their tolerance: {listing(far)}. Check the nominal geometry."
     for family, size in fit.tolerances.items():
         if (
-            family not in fit.model.cell.tolerances
+            family in TYPICAL_TOLERANCES
+            and family not in fit.model.cell.tolerances
             and size > _UNLIKE_ITS_DRAWING * TYPICAL_TOLERANCES[family]
         ):
             yield (

@@ -102,7 +102,12 @@ class Instrument:
         columns = dict(zip(self.source.columns, mean.tolist(), strict=True))
         if self.source.topic.startswith(("reference/", "sensors")):
             return columns
-        return columns | {f"scatter.{quantity}": size for quantity, size in scatter.items()}
+        # The mean is surer than one reading, and only its own error is known to be no robot's.
+        others = max(len(readings) - 1, 1)
+        shares = {"position": size * others, "rotation": 3 * others}
+        sigmas = {f"sigma.{q}": rms / math.sqrt(shares[q]) for q, rms in scatter.items()}
+        scatters = {f"scatter.{quantity}": rms for quantity, rms in scatter.items()}
+        return columns | scatters | sigmas
 
     def _require_rest(self, scatter: dict[str, float]) -> None:
         for (quantity, size), unit in zip(scatter.items(), ("m", "rad"), strict=False):

@@ -11,7 +11,14 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.geometry import angle_forms, rotations
 from calib_ros.measurements.measurement import Source
-from calib_ros.samples import POSE_COLUMNS, POSITION_COLUMNS, QUATERNION_COLUMNS, Samples, named
+from calib_ros.samples import (
+    POSE_COLUMNS,
+    POSITION_COLUMNS,
+    QUATERNION_COLUMNS,
+    SIGMA_COLUMNS,
+    Samples,
+    named,
+)
 from calib_ros.settings import Section
 
 # The last is what remains of xyzw after it was taken for wxyz.
@@ -70,10 +77,11 @@ class InstrumentCorrection:
             recorded = np.column_stack([samples.column(name) for name in source.columns])
             corrected = named(source.columns, self._corrected(recorded, source))
             columns |= {name: corrected[name] for name in corrected if name in samples.columns}
-        if self and "scatter.position" in samples.columns:
-            is_tracked = any(source.is_tracked for source in sources)
-            scale = self.length_scale if is_tracked else abs(self.gauge_scale)
-            columns["scatter.position"] = scale * samples.columns["scatter.position"]
+        is_tracked = any(source.is_tracked for source in sources)
+        scale = self.length_scale if is_tracked else abs(self.gauge_scale)
+        for name in ("scatter.position", *SIGMA_COLUMNS["position"]):
+            if scale != 1 and name in samples.columns:
+                columns[name] = scale * samples.columns[name]
         return samples.with_columns(columns) if columns else samples
 
     def poses(self, recorded: Array) -> Array:

@@ -28,7 +28,9 @@ _WORTH_A_FIT = 1.25  # times less misfit
 _WEAK = 30.0  # noise sigmas by which a joint moves what is measured
 
 
-def after_fit(fit: Fit, samples: Samples, *, was_searched: bool) -> Diagnosis | None:
+def after_fit(
+    fit: Fit, samples: Samples, *, was_searched: bool = False, only_time: bool = False
+) -> Diagnosis | None:
     """`was_searched` says that the nominal robot has been tried on other readings already."""
     if len(samples) < 4:
         return None
@@ -37,14 +39,14 @@ def after_fit(fit: Fit, samples: Samples, *, was_searched: bool) -> Diagnosis | 
     explained = is_explained(fit, view.problem)
     found = [
         each
-        for subset in subsets(cell, samples)
+        for subset in ([] if only_time else subsets(cell, samples))
         for each in _other_readings(fit, samples, subset, was_searched)
         if each.evidence > fit.evidence + SURE_ODDS
     ]
     certain = list(found)
     if not any(_closer(each.fit, fit) > 3 and not each.fit.outliers for each in certain):
         found += over_time.suspects(fit, samples, view, is_explained=explained)
-        found += factors.suspects(view, samples)
+        found += () if only_time else factors.suspects(view, samples)
     # A scale has passed a test of its own, in which a robot is never taken for better than usual.
     found = [t for t in found if t.evidence > fit.evidence + ODDS * (t.reading.scale == 1)]
     if not explained:

@@ -74,7 +74,7 @@ def _agree(one: Trial, other: Trial) -> bool:
     rows = some_rows(one.samples, 50)
     prediction = one.fit.model.predict(rows)
     misses = (other.fit.model.poses(rows) - prediction.world_from_tool)[:, :3, 3]
-    return bool(np.sum(misses**2) < np.sum(prediction.sigma_position**2))
+    return bool(np.sum(misses**2) < np.sum(prediction.sigma_parameters**2))
 
 
 def _differ(one: Trial, other: Trial) -> bool:

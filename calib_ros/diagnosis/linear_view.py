@@ -96,10 +96,7 @@ class LinearView:
         channels = []
         for index, noise in enumerate(self._noise):
             own = self._channels == index
-            matrix, errors = noise * slopes[own], noise * self._errors[own]
-            squares, count = errors @ errors, self._weights[own].sum()
-            channels.append(
-                Reduced.from_normal_equations(matrix.T @ matrix, errors @ matrix, squares, count)
-            )
+            both = noise * np.column_stack([slopes[own], self._errors[own]])
+            channels.append(Reduced.of(both.T @ both, self._weights[own].sum()))
         room = np.full(len(deviations), np.inf)
         return Linearisation(channels, deviations, -room, room)

@@ -17,6 +17,7 @@ from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import epochs
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import with_artefacts
@@ -48,11 +49,16 @@ def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool
     if any(each.evidence > fit.evidence + 20 and not each.fit.outliers for each in found):
         return found
 
+    start = fit.model if is_explained and cell.robot.free_form_terms else None
     changes = {(frame, row) for row in steps for frame in FRAMES} | set(_linear_changes(view))
     for frame, row in sorted(changes):
         if frame == "tool" and not cell.sees_tool_point:
             continue
-        each = _step(cell, samples, frame, row) if row else trial(cell, samples, drift(frame))
+        each = (
+            _step(cell, samples, frame, row, start)
+            if row
+            else trial(cell, samples, drift(frame), start)
+        )
         found += [each] if each is not None else []
     return found
 
@@ -77,9 +83,9 @@ def drift(frame: str) -> Reading:
     return Reading(rows=RowCorrection(drift=(frame,)), cost=1.0)
 
 
-def _step(cell: Cell, samples: Samples, frame: str, row: int) -> Trial | None:
+def _step(cell: Cell, samples: Samples, frame: str, row: int, start: Model | None) -> Trial | None:
     """Its trial, at the row that the fit of both places prefers."""
-    if (found := trial(cell, samples, step(frame, row))) is None:
+    if (found := trial(cell, samples, step(frame, row), start)) is None:
         return None
     own, model = epochs(found.samples, frame), found.fit.model.by_name
     if len(np.unique(own)) == 2:
@@ -88,7 +94,7 @@ def _step(cell: Cell, samples: Samples, frame: str, row: int) -> Trial | None:
             for epoch in (1, 0)
         )
         better = int(np.argmin(np.cumsum(before - after)[:-1])) + 1
-        other = trial(cell, samples, step(frame, better)) if better != row else None
+        other = trial(cell, samples, step(frame, better), start) if better != row else None
         if other is not None and other.evidence > found.evidence:
             found, row = other, better
     kept = np.setdiff1d(np.arange(len(samples)), [each.row for each in found.fit.outliers])

@@ -44,7 +44,7 @@ def severity(fit: Fit, other: Trial, samples: Samples) -> Severity:
     likeness = _likeness_of_neighbours(other)
     odds = (other.evidence - fit.evidence) * (1 - likeness) / (1 + likeness)
     is_decisive = (
-        ratio > _MATTERS_ANYWAY
+        ratio > _MATTERS_ANYWAY * (1 if odds > SURE_ODDS else 2)
         or (odds > SURE_ODDS and is_distorted and not is_unusual(other.fit))
         or (ratio > _MATTERS and (is_scale or odds > SURE_ODDS) and not reading.joints)
     )

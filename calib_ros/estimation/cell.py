@@ -16,7 +16,7 @@ from calib_ros.corrections import Corrections
 from calib_ros.errors import CellError, SampleError, row_listing, suggest
 from calib_ros.measurements import Measurement
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.parameters import Parameter, Role
+from calib_ros.parameters import Parameter, Role, tolerance_of
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
@@ -105,14 +105,36 @@ class Cell:
 
     def with_terms(self, names: Sequence[str]) -> Cell:
         """With only these of its joint terms, as if the cell file listed them."""
-        listed = [*names, *["latency"] * self.robot.has_latency]
-        document = {
-            **self.document,
-            "mechanism": {**self.document["mechanism"], "joint_terms": listed},
+        terms = [term for term in self.robot.joint_terms if term.name in names]
+        listed = [*(term.name for term in terms), *["latency"] * self.robot.has_latency]
+        mechanism = {**self.document["mechanism"], "joint_terms": listed}
+        for term in self.robot.free_form_terms:
+            if term not in terms:
+                mechanism.pop(term.name, None)
+        document, robot = {**self.document, "mechanism": mechanism}, self.robot.with_terms(terms)
+        return replace(self, robot=robot, chooses_terms=False, document=document)
+
+    def with_terms_over(self, samples: Samples) -> Cell:
+        """With its field and its map laid over these samples, unless the file gives their range."""
+        given = self.document["mechanism"]
+        laid = {
+            t.name: t.over(samples.joints)
+            for t in self.robot.free_form_terms
+            if t.name not in given
         }
-        return replace(
-            self, robot=self.robot.with_terms(names), chooses_terms=False, document=document
-        )
+        if not laid:
+            return self
+        terms = [laid.get(term.name, term) for term in self.robot.joint_terms]
+        mechanism = {**given, **{name: term.as_section() for name, term in laid.items()}}
+        document = {**self.document, "mechanism": mechanism}
+        return replace(self, robot=self.robot.with_terms(terms), document=document)
+
+    def without_free_form(self) -> Cell:
+        """Without a field or a map, and without any term that is only a candidate."""
+        if not (free_form := self.robot.free_form_terms):
+            return self
+        listed = () if self.chooses_terms else self.robot.joint_terms
+        return self.with_terms([term.name for term in listed if term not in free_form])
 
     def parameters(self, artefacts: Iterable[Parameter] = ()) -> tuple[Parameter, ...]:
         """The robot's parameters, then these artefacts', with the cell's priors and bounds."""
@@ -146,7 +168,7 @@ class Cell:
         return [(measurement, rows) for measurement, rows in pairs if len(rows)]
 
     def _settled(self, parameter: Parameter) -> Parameter:
-        if parameter.family is not None and parameter.family in self.tolerances:
+        if parameter.family is not None and tolerance_of(parameter.family, self.tolerances):
             parameter = replace(
                 parameter, sigma=parameter.sigma_under(self.tolerances), family=None
             )

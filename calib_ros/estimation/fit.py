@@ -13,14 +13,17 @@ from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.evidence import log_evidence
 from calib_ros.estimation.model import Model
+from calib_ros.estimation.noise import ChannelNoise, channel_noises, unmodelled
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import MOST_ITERATIONS, Solution, Solver
 from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.parameters import TYPICAL_TOLERANCES, Role
+from calib_ros.parameters import Role, typical_tolerance
 from calib_ros.samples import Samples
+
+_REWEIGHTINGS = 2
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Fit:
     # (rows, free parameters): the root of the samples' information, in noise sigmas. Not stored.
     information_root: Array = field(default_factory=lambda: np.empty((0, 0)))
     evidence: float = np.nan  # see `log_evidence`. Not stored.
+    origin: tuple[Problem, Solution] | None = None  # for `Refits`. Not stored.
 
     @property
     def iterations(self) -> int:
@@ -68,13 +72,20 @@ def fit(
     problem = Problem(cell, samples)
     require_solvable(problem)
     with named_breakdown():
-        if not left_nominal:
-            return _summarised(problem, _solve(problem, start, most_iterations))
         nominal = {p.name: p.nominal for p in problem.parameters if p.name in left_nominal}
-        held = Problem(cell, samples, nominal)
+        held = Problem(cell, samples, nominal) if nominal else problem
         solution = _solve(held, start, most_iterations)
-        problem.size_gauge = held.size_gauge
-        return _summarised(problem, Solver(problem).seen_from(solution))
+        noises = channel_noises(held, solution)
+        for _ in range(_REWEIGHTINGS * any(each.spreads is not None for each in noises)):
+            held.spreads = {c: n.spreads for c, n in enumerate(noises) if n.spreads is not None}
+            again = Solver(held, most_iterations).solve(solution.values)
+            solution = replace(again, history=solution.history)
+            noises = channel_noises(held, solution)
+        origin = held, solution
+        if nominal:
+            problem.size_gauge, problem.spreads = held.size_gauge, held.spreads
+            solution = Solver(problem).seen_from(solution)
+        return replace(_summarised(problem, solution, noises), origin=origin)
 
 
 @contextmanager
@@ -122,7 +133,7 @@ def _squares(residuals: Sequence[Array]) -> float:
     return sum(float(np.sum(each**2)) for each in residuals)
 
 
-def _summarised(problem: Problem, solution: Solution) -> Fit:
+def _summarised(problem: Problem, solution: Solution, noises: list[ChannelNoise]) -> Fit:
     scales = solution.scales
     root = scales.covariance_root(solution.linearisation, solution.posterior)
     covariance = np.zeros((len(problem.parameters),) * 2)
@@ -130,17 +141,22 @@ def _summarised(problem: Problem, solution: Solution) -> Fit:
     if not (np.isfinite(solution.values).all() and np.isfinite(covariance).all()):
         raise FloatingPointError("its result is not finite")
     estimated = {
-        family: TYPICAL_TOLERANCES[family] * float(factor)
+        family: typical_tolerance(family) * float(factor)
         for family, factor in zip(scales.families, scales.factors, strict=True)
     }
     seen = np.vstack([channel.factor for channel in solution.linearisation.channels])
-    unmodelled = (_excess(problem, scales.noise, "m"), _excess(problem, scales.noise, "rad"))
+    seen = seen[:, [not p.is_free_form for p in problem.parameters if p.free]]
     whitened = zip(solution.linearisation.channels, scales.noise, strict=True)
     strengths = np.linalg.svd(seen, compute_uv=False)
+    tolerances = {**problem.cell.tolerances, **estimated}
     return Fit(
-        model=Model(problem.cell, problem.parameters, solution.values, covariance, unmodelled),
+        model=Model(
+            *(problem.cell, problem.parameters, solution.values, covariance),
+            unmodelled=unmodelled(problem, scales.noise, noises),
+            map_sizes=_map_sizes(problem, solution.values, covariance),
+        ),
         noise={c.name: float(n) for c, n in zip(problem.channels, scales.noise, strict=True)},
-        tolerances={**problem.cell.tolerances, **estimated},
+        tolerances=tolerances,
         outliers=_outliers(problem, solution),
         information_root=np.vstack([channel.factor / noise for channel, noise in whitened]),
         evidence=log_evidence(problem, solution),
@@ -153,10 +169,17 @@ def _summarised(problem: Problem, solution: Solution) -> Fit:
     )
 
 
-def _excess(problem: Problem, noise: Array, unit: str) -> float:
-    pairs = zip(problem.channels, noise.tolist(), strict=True)
-    stated = [(c.stated_noise, level) for c, level in pairs if c.stated_noise and c.unit == unit]
-    return max((max(level**2 - own**2, 0.0) ** 0.5 for own, level in stated), default=0.0)
+def _map_sizes(problem: Problem, values: Array, covariance: Array) -> tuple[float, ...]:
+    """`Model.map_sizes`. Each wave has an RMS of 1, so their variances add up."""
+    if (joint_map := problem.cell.robot.joint_map) is None:
+        return ()
+    waves = (values**2 + np.diag(covariance))[
+        [p.is_free_form and p.name.split(".")[-2] == "map" for p in problem.parameters]
+    ]
+    sizes = np.zeros(len(problem.cell.joint_names))
+    for joint, _, part in joint_map.parts:
+        sizes[joint] = np.sqrt(waves[part].sum())
+    return tuple(sizes.tolist())
 
 
 def _outliers(problem: Problem, solution: Solution) -> tuple[Outlier, ...]:
@@ -165,7 +188,7 @@ def _outliers(problem: Problem, solution: Solution) -> tuple[Outlier, ...]:
         for channel, rows, residuals, weights in zip(
             problem.channels,
             problem.channel_rows,
-            solution.residuals,
+            map(problem.in_own_units, range(len(problem.channels)), solution.residuals),
             solution.weights,
             strict=True,
         )

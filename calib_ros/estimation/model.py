@@ -14,18 +14,28 @@ from calib_ros.mechanisms.robot import require_reached
 from calib_ros.parameters import Parameter, Role, nominal_values
 from calib_ros.samples import Samples
 
-_CHUNK = 4096
+_CHUNK = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
     world_from_tool: Array  # (N, 4, 4)
     covariance: Array  # (N, 6, 6) of the position, then the rotation vector, in the world's axes
+    parameter_covariance: Array  # likewise: the share of it that more samples would lower
 
     @property
     def sigma_position(self) -> Array:
         """(N,): the predicted RMS of the 3-D position error, in metres."""
-        return np.sqrt(np.maximum(np.einsum("nii->n", self.covariance[:, :3, :3]), 0.0))
+        return position_sigmas(self.covariance)
+
+    @property
+    def sigma_parameters(self) -> Array:
+        """(N,): that of the parameters' share alone."""
+        return position_sigmas(self.parameter_covariance)
+
+
+def position_sigmas(covariances: Array) -> Array:
+    return np.sqrt(np.maximum(np.einsum("nii->n", covariances[:, :3, :3]), 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +46,11 @@ class Model:
     parameters: tuple[Parameter, ...]  # the robot's, then the artefacts'
     values: Array  # (P,)
     covariance: Array  # (P, P); zero for a fixed parameter
-    # One sigma on each axis, in metres and radians, of what the residuals hold beyond the stated
+    # One sigma on each axis, in metres and radians, of what the residuals hold beyond the known
     # noise. It is the robot's own error, which no parameter takes up, and every prediction has it.
     unmodelled: tuple[float, float] = (0.0, 0.0)
+    # The RMS of each joint's map, in metres or radians: its error where the map does not reach.
+    map_sizes: tuple[float, ...] = ()
 
     @classmethod
     def exact(cls, cell: Cell, values: Array | None = None) -> Model:
@@ -90,7 +102,8 @@ class Model:
         sigmas = [
             p.sigma_under(tolerances) if p.free and not p.is_wide else 0.0 for p in self.parameters
         ]
-        return replace(self, covariance=np.diag(np.square(sigmas)), unmodelled=(0.0, 0.0))
+        covariance = np.diag(np.square(sigmas))
+        return replace(self, covariance=covariance, unmodelled=(0.0, 0.0), map_sizes=())
 
     def poses(self, joints: Samples | Array) -> Array:
         """(N, 4, 4) `world_from_tool`. Raises `UnreachableError`, which names the rows."""
@@ -105,9 +118,20 @@ class Model:
             part = slice(start, start + _CHUNK)
             poses[part], jacobian = self.cell.robot.linearise(values, samples[part])
             spreads[part] = transforms.times(jacobian, covariance) @ jacobian.transpose(0, 2, 1)
-        return Prediction(
-            require_reached(poses), spreads + np.diag(np.repeat(self.unmodelled, 3) ** 2)
-        )
+        require_reached(poses)
+        own = np.diag(np.repeat(self.unmodelled, 3) ** 2) + self.beyond_the_maps(samples)
+        return Prediction(poses, spreads + own, spreads)
+
+    def beyond_the_maps(self, samples: Samples) -> Array:
+        """(N, 6, 6): the covariance that joints add where they leave their measured ranges."""
+        robot, found = self.cell.robot, np.zeros((len(samples), 6, 6))
+        if robot.joint_map is not None and self.map_sizes:
+            variances = robot.joint_map.absence(samples.joints)
+            variances *= (self.map_sizes / robot.mechanism.joints.scale) ** 2
+            if len(beyond := np.flatnonzero(variances.any(axis=1))):
+                slopes = robot.joint_jacobian(self.robot_values, samples[beyond])[1]
+                found[beyond] = slopes * variances[beyond, None] @ slopes.transpose(0, 2, 1)
+        return found
 
     def rows(self, joints: Samples | Array) -> Samples:
         if isinstance(joints, Samples):

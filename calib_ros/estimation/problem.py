@@ -68,6 +68,7 @@ class Problem:
         )
         self.moves_part = slice(len(self.parameters) - len(self.moves.parameters), None)
         self.size_gauge: SizeGauge | None = None
+        self.spreads: dict[int, Array] = {}  # by channel, (M,) divisors of its residuals
         self.free = np.array([parameter.free for parameter in self.parameters])
         self.robot_part = slice(len(cell.robot.parameters))
         self.channels: list[Channel] = []
@@ -104,10 +105,17 @@ class Problem:
             for channel, components in chunk.channels():
                 parts[channel].append(residuals[:, components])
         size = 1.0 if self.size_gauge is None else self.size_gauge.size(values)[0]
-        return [
+        found = [
             np.concatenate(part) / (size if channel.unit == "m" else 1.0)
             for channel, part in zip(self.channels, parts, strict=True)
         ]
+        for channel, spreads in self.spreads.items():
+            found[channel] /= spreads[:, None]
+        return found
+
+    def in_own_units(self, channel: int, residuals: Array) -> Array:
+        """A channel's (M, size) `residuals`, without the division by their spreads."""
+        return residuals * self.spreads[channel][:, None] if channel in self.spreads else residuals
 
     def jacobians(self, values: Array) -> Iterator[tuple[int, slice, Array, Array]]:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
@@ -141,29 +149,38 @@ class Problem:
                 errors, slopes = residuals.values[:, own], jacobian[:, own]
                 if self.size_gauge is not None and self.channels[channel].unit == "m":
                     errors, slopes = self.size_gauge.divide(values, errors, slopes)
+                if channel in self.spreads:
+                    spreads = self.spreads[channel][chunk.part, None]
+                    errors, slopes = errors / spreads, slopes / spreads[..., None]
                 yield channel, chunk.part, errors, slopes
 
     def linearise(self, values: Array, weights: Sequence[Array]) -> list[Reduced]:
         """For each channel, its weighted squares as a function of the free parameters."""
-        size = len(values)
-        grams = np.zeros((len(self.channels), size, size))
-        slopes, squares = np.zeros((len(self.channels), size)), np.zeros(len(self.channels))
-        for channel, part, residuals, jacobian in self.jacobians(values):
-            if (roots := np.sqrt(weights[channel][part])[:, None]).min() < 1:
-                jacobian, residuals = jacobian * roots[..., None], residuals * roots
-            weighted, errors = jacobian.reshape(-1, size), residuals.ravel()
-            grams[channel] += weighted.T @ weighted
-            slopes[channel] += errors @ weighted
-            squares[channel] += errors @ errors
         return [
-            Reduced.from_normal_equations(
-                grams[index][np.ix_(self.free, self.free)],
-                slopes[index, self.free],
-                squares[index],
-                channel.size * weights[index].sum(),
+            Reduced.of(sums[0], channel.size * own.sum())
+            for sums, channel, own in zip(
+                self.normal_equations(values, weights), self.channels, weights, strict=True
             )
-            for index, channel in enumerate(self.channels)
         ]
+
+    def normal_equations(
+        self, values: Array, weights: Sequence[Array], blocks: Sequence[Array] | None = None
+    ) -> list[dict[int, Array]]:
+        """For each channel and each of its (M,) `blocks`, the (F + 1, F + 1) weighted products of
+        the Jacobian's free columns and the residuals. Without blocks, all are in block 0."""
+        found: list[dict[int, Array]] = [{} for _ in self.channels]
+        kept = np.ix_(*[np.append(self.free, True)] * 2)
+        for channel, part, residuals, jacobian in self.jacobians(values):
+            both = np.concatenate([jacobian, residuals[..., None]], axis=2)
+            if (roots := np.sqrt(weights[channel][part])).min() < 1:
+                both *= roots[:, None, None]
+            places = None if blocks is None else blocks[channel][part]
+            for block in [0] if places is None else np.unique(places).tolist():
+                own = (both if places is None else both[places == block]).reshape(
+                    -1, len(values) + 1
+                )
+                found[channel][block] = found[channel].get(block, 0.0) + (own.T @ own)[kept]
+        return found
 
     def observed(self, observations: Observations, values: Array, samples: Samples) -> Array:
         """What the observations compare at these samples: tool poses, or passive joints."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.estimation.linear import Linearisation, Posterior
+from calib_ros.estimation.linear import MANY, Linearisation, Posterior
 from calib_ros.measurements.measurement import Channel
 from calib_ros.parameters import Parameter
 
@@ -23,6 +23,7 @@ _LEAST_NOISE = 1e-9
 _NOISE_LOG_SIGMA = 3.0
 _TOLERANCE_LOG_SIGMA = 2.0
 _SETTLED = 5e-3
+_WORTH_A_ROUND = 0.2  # about the gain in the logarithm of the evidence
 _MOST_ROUNDS = 30
 
 
@@ -65,19 +66,21 @@ class Scales:
         of_noise = np.sum((np.log(self.noise / self.typical_noise) / _NOISE_LOG_SIGMA) ** 2)
         return float(of_noise + np.sum((np.log(self.factors) / _TOLERANCE_LOG_SIGMA) ** 2))
 
-    def refined(self, linearisation: Linearisation) -> tuple[Scales, Posterior]:
+    def refined(
+        self, linearisation: Linearisation, rounds: int = _MOST_ROUNDS
+    ) -> tuple[Scales, Posterior]:
         """The scales that suit this linearisation, and its solution under them."""
         # A linearisation cannot promise much more than three digits of improvement.
         still = np.zeros(len(self.typical_sigmas))
         present = np.sqrt([c.squares(still) / c.count for c in linearisation.channels])
         least_noise = np.maximum(1e-3 * present, _LEAST_NOISE)
-        found = self._settled(linearisation, least_noise)
+        found = self._settled(linearisation, least_noise, rounds)
         is_as_drawn = self.families and not (self.members @ np.abs(linearisation.deviations)).any()
         if is_as_drawn and (found[0].noise > 0.3 * present).any():
             # The residuals pass for noise, but large errors of the robot may explain them better.
             noise = np.maximum(self.stated_noise, np.maximum(0.01 * present, least_noise))
             other = replace(self, noise=noise, factors=30 * self.factors)._settled(
-                linearisation, least_noise
+                linearisation, least_noise, rounds
             )
             return max(found, other, key=lambda each: each[0]._log_evidence(linearisation, each[1]))
         return found
@@ -105,13 +108,17 @@ class Scales:
         ), self.members @ learnt
 
     def _settled(
-        self, linearisation: Linearisation, least_noise: Array
+        self, linearisation: Linearisation, least_noise: Array, rounds: int
     ) -> tuple[Scales, Posterior]:
         scales, posterior = self, linearisation.posterior(self.noise, self.sigmas)
-        for _ in range(_MOST_ROUNDS):
-            better = scales._updated(linearisation, posterior, least_noise)
+        for _ in range(rounds):
+            freedoms = scales._freedoms(linearisation, posterior)
+            better = scales._updated(linearisation, posterior, least_noise, freedoms)
             ratios = np.concatenate([better.noise / scales.noise, better.factors / scales.factors])
-            if np.abs(np.log(ratios)).max() < _SETTLED:
+            changes = np.abs(np.log(ratios))
+            # With many unknowns a round is dear, and a vague scale need not be exact.
+            gain = np.sum(changes**2 * (np.concatenate(freedoms) + 1))
+            if changes.max() < _SETTLED or (len(posterior.step) > MANY and gain < _WORTH_A_ROUND):
                 break
             scales, posterior = better, linearisation.posterior(better.noise, better.sigmas)
         return scales, posterior
@@ -125,9 +132,13 @@ class Scales:
         return float(narrowing - squares / 2 - np.log(self.noise) @ [c.count for c in channels])
 
     def _updated(
-        self, linearisation: Linearisation, posterior: Posterior, least_noise: Array
+        self,
+        linearisation: Linearisation,
+        posterior: Posterior,
+        least_noise: Array,
+        freedoms: tuple[Array, Array],
     ) -> Scales:
-        freedom, learnt = self._freedoms(linearisation, posterior)
+        freedom, learnt = freedoms
         squares = np.array([channel.squares(posterior.step) for channel in linearisation.channels])
         estimated = self.noise * _correction(
             squares=squares / self.noise**2,
@@ -137,7 +148,12 @@ class Scales:
         # A stated noise holds until the residuals clearly refute it. Keeping it then would make
         # the result look surer than it is.
         at_least = np.sqrt(squares / (freedom + 3 * np.sqrt(2 * freedom) + 9))
-        noise = np.where(self.stated_noise > 0, np.maximum(self.stated_noise, at_least), estimated)
+        # The further it is refuted, the less reason is left to shade the estimate towards it.
+        refuted = np.clip(3 * (at_least / np.maximum(self.stated_noise, _LEAST_NOISE) - 1), 0, 1)
+        found = np.maximum(
+            self.stated_noise, at_least + refuted * np.maximum(estimated - at_least, 0)
+        )
+        noise = np.where(self.stated_noise > 0, found, estimated)
         sigmas = self.sigmas
         factors = self.factors * _correction(
             squares=self.members @ ((linearisation.deviations + posterior.step) / sigmas) ** 2,

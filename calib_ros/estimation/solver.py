@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.estimation.linear import Linearisation, Posterior
+from calib_ros.estimation.linear import MANY, Linearisation, Posterior
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import Loss, scatter
 from calib_ros.estimation.scales import Scales
@@ -15,6 +15,7 @@ from calib_ros.parameters import nominal_values
 
 # A step that gains less chi-square than this moves no prediction by 1% of its own sigma.
 _CONVERGED = 1e-4
+_CONVERGED_IF_MANY = 0.05  # spread over hundreds of unknowns, this moves one by about as little
 # Where no step lowers the cost, the values still count as a minimum if the promise was this small.
 _STALLED = 0.1
 # A step that is far smaller than the last and gains what it promised, to within this, leaves
@@ -32,6 +33,7 @@ class Solution:
     scales: Scales
     linearisation: Linearisation
     posterior: Posterior
+    prior_means: Array  # (F,)
     converged: bool
     history: list[list[float]]  # each channel's RMS before each update, and at the end
 
@@ -58,7 +60,7 @@ class Solver:
             loss = self._loss(point, scales.noise)
             linearisation = self._linearise(point, loss)
             scales, posterior = scales.refined(linearisation)
-            if posterior.gain < _CONVERGED:
+            if posterior.gain < (_CONVERGED_IF_MANY if len(self._free) > MANY else _CONVERGED):
                 last = self._moved(point.values, posterior.step)
                 if np.isfinite(self._cost(last, loss, scales)):
                     point = last
@@ -85,6 +87,7 @@ class Solver:
             scales=scales,
             linearisation=linearisation,
             posterior=posterior,
+            prior_means=self._nominal,
             converged=converged,
             history=[*history, _rms(point)],
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,7 @@ def format_calibration(calibration: Calibration) -> str:
     document = {
         "format": FORMAT,
         "version": VERSION,
+        "record": dict(calibration.record),
         "verdict": {"fit_to_apply": verdict.fit_to_apply, **asdict(verdict)},
         "base": frame_entry(model.world_from_base),
         "tool": frame_entry(model.tip_from_tool),
@@ -80,13 +81,8 @@ def format_calibration(calibration: Calibration) -> str:
             "tolerances": dict(fit.tolerances),
             "outliers": [asdict(outlier) for outlier in fit.outliers],
         },
-        "parameters": [
-            _parameter_entry(*each)
-            for each in zip(model.parameters, model.values, model.sigmas, strict=True)
-        ],
-        "covariance": model.covariance.tolist(),
-        "unmodelled": model.unmodelled,
-        "cell": model.cell.document,
+        **_model_entries(model),
+        "rigid": calibration.rigid and _model_entries(calibration.rigid),
         "urdf_files": model.cell.urdf_files,
         "samples": {
             "joint_names": samples.joint_names,
@@ -98,6 +94,19 @@ def format_calibration(calibration: Calibration) -> str:
     # A line for each entry: readable at the top, and not a line for each number further down.
     lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _model_entries(model: Model) -> dict[str, Any]:
+    return {
+        "parameters": [
+            _parameter_entry(*each)
+            for each in zip(model.parameters, model.values, model.sigmas, strict=True)
+        ],
+        "covariance": model.covariance.tolist(),
+        "unmodelled": model.unmodelled,
+        "map_sizes": model.map_sizes,
+        "cell": model.cell.document,
+    }
 
 
 def frame_entry(transform: Array) -> dict[str, list[float]]:
@@ -140,16 +149,50 @@ def _calibration(document: Mapping[str, Any]) -> Calibration:
     outliers = tuple(Outlier(**entry) for entry in facts["outliers"])
     joint_names = tuple(table["joint_names"])
     joints = np.array(table["joints"], dtype=float).reshape(-1, len(joint_names))
+    model, rigid, spread = _model(document), document.get("rigid"), document["uncertainty"]
+    if "rigid" not in document:
+        model, spread = _with_own_error(model, facts["noise"], spread)
     return Calibration(
-        fit=Fit(model=_model(document), **{**facts, "outliers": outliers}),
+        rigid=rigid and _model({**document, **rigid}),
+        record=dict(document.get("record", {})),
+        fit=Fit(model=model, **{**facts, "outliers": outliers}),
         samples=Samples(joint_names, joints, table["columns"], table["labels"]),
         held_out=document["held_out"] and _held_out(document["held_out"]),
         identifiability=document["identifiability"]
         and _identifiability(document["identifiability"]),
-        uncertainty=document["uncertainty"] and Uncertainty(**document["uncertainty"]),
+        uncertainty=spread and Uncertainty(**spread),
         term_gains=tuple(TermGain(**entry) for entry in document["term_gains"]),
         verdict=Verdict(tuple(verdict["refusals"]), tuple(verdict["warnings"])),
     )
+
+
+def _with_own_error(
+    model: Model, noise: Mapping[str, float], spread: Mapping[str, float] | None
+) -> tuple[Model, Mapping[str, float] | None]:
+    """A file without `rigid` counted all its residuals as the instrument's, unless `noise` was
+    stated. They are the robot's, and its predicted errors gain them."""
+    sizes = list(model.unmodelled)
+    for index, unit in enumerate(("m", "rad")):
+        channels = [
+            each.channel(quantity, 1)
+            for each in model.cell.measurements
+            for quantity, own in each.quantities.items()
+            if own == unit and quantity != "spacing" and not each.rides_along
+        ]
+        if not any(channel.stated_noise for channel in channels):
+            sizes[index] = min((noise[c.name] for c in channels if c.name in noise), default=0.0)
+    if spread is not None:
+        old, kind = 3 * model.unmodelled[0] ** 2, "" if model.cell.sees_world else "_relative"
+        shares = {
+            f"{place}_parameters": max(spread[place + kind] ** 2 - old, 0.0) ** 0.5
+            for place in ("at_samples", "workspace")
+        }
+        gained = 3 * sizes[0] ** 2 - old
+        spread = shares | {
+            name: size if name.startswith("drawing") else (size**2 + gained) ** 0.5
+            for name, size in spread.items()
+        }
+    return replace(model, unmodelled=(sizes[0], sizes[1])), spread
 
 
 def _model(document: Mapping[str, Any]) -> Model:
@@ -163,7 +206,8 @@ def _model(document: Mapping[str, Any]) -> Model:
     if not (np.isfinite(values).all() and np.isfinite(covariance).all()):
         raise ValueError("a value is not finite")
     position, rotation = map(float, document["unmodelled"])
-    return Model(cell, parameters, values, covariance, (position, rotation))
+    map_sizes = tuple(map(float, document.get("map_sizes", ())))
+    return Model(cell, parameters, values, covariance, (position, rotation), map_sizes)
 
 
 def _identifiability(entry: Mapping[str, Any]) -> Identifiability:

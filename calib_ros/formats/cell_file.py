@@ -108,7 +108,8 @@ def _robot(settings: Section) -> Robot:
     terms = [
         kind(mechanism, section)
         for name, kind in JOINT_TERMS.items()
-        if {name, "auto"} & set(names)
+        # On serial arms a field has gained too little to be worth its time.
+        if name in names or ("auto" in names and (name != "field" or mechanism.is_parallel))
     ]
     unloaded = [term for term in terms if isinstance(term, Compliance) and not term.has_load]
     if unloaded and "compliance" in names:

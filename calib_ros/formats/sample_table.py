@@ -17,9 +17,8 @@ from calib_ros.formats.grid_files import parse_grid
 from calib_ros.formats.table_layout import TableLayout, measured_columns, motion_columns
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
 from calib_ros.formats.text_files import write_text
-from calib_ros.samples import Samples, direction_column
+from calib_ros.samples import NOISE_COLUMNS, Samples, direction_column
 
-SCATTER_COLUMNS = ("scatter.position", "scatter.rotation")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -66,9 +65,7 @@ def readings(reader: TableReader, cell: Cell) -> dict[str, Array]:
             found |= reader.columns(
                 source.columns, required=not (cell.needs_labels or source.optional)
             )
-    return found | reader.columns(
-        ["stamp", *SCATTER_COLUMNS, *motion_columns(cell)], required=False
-    )
+    return found | reader.columns(["stamp", *NOISE_COLUMNS, *motion_columns(cell)], required=False)
 
 
 def format_samples(samples: Samples) -> str:

@@ -14,6 +14,7 @@ from calib_ros.geometry import angle_forms
 from calib_ros.mechanisms.cartesian import Cartesian
 from calib_ros.samples import (
     LABEL_COLUMNS,
+    NOISE_COLUMNS,
     POSITION_COLUMNS,
     QUATERNION_COLUMNS,
     direction_column,
@@ -140,7 +141,14 @@ def _size(section: Section, key: str, unit: str) -> float:
 
 def _columns(section: Section, cell: Cell) -> dict[str, tuple[str, ...]]:
     directions = map(direction_column, cell.joint_names)
-    section.allow(*cell.joint_names, *measured_columns(cell), *directions, *LABEL_COLUMNS, "stamp")
+    section.allow(
+        *cell.joint_names,
+        *measured_columns(cell),
+        *directions,
+        *LABEL_COLUMNS,
+        *NOISE_COLUMNS,
+        "stamp",
+    )
     return {
         name: section.texts(name)
         if isinstance(section.raw(name), list) and section.raw(name)

@@ -67,7 +67,7 @@ mechanism:
   file: {json.dumps(named_as.as_posix())}
   base: {json.dumps(base)}
   tip: {json.dumps(tip)}  # check this: the link that carries the tracker's target
-  # joint_terms: auto  # or some of [gain, backlash, harmonics, compliance]
+  joint_terms: auto  # or some of [gain, backlash, harmonics, compliance, field, map]
 measurements:
   - type: pose  # or position, markers, fixed_point, sphere, plane, distance, ...
 {_HINTS}"""

@@ -33,8 +33,9 @@ class Markers(Tracked):
             )
         which, marker = np.nonzero(visible)
         readings = np.hstack([points[which, marker], self._tool.layout(points)[marker]])
-        compare = self.in_own_view(_compare)
-        return [Observations((self.channel("position", 3),), compare, rows[which, None], readings)]
+        channels, compare = (self.channel("position", 3),), self.in_own_view(_compare)
+        levers = self.levers(readings[:, :3])
+        return [Observations(channels, compare, rows[which, None], readings, levers=levers)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         points = self._points(samples, rows)

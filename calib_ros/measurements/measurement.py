@@ -63,6 +63,7 @@ class Observations:
     gives_length: bool = True  # whether they would notice a robot that is larger all over
     # With these, `compare` and `start` get the (M, A, k) values of those passive joints, not poses.
     inner_joints: tuple[int, ...] = ()
+    levers: Array | None = None  # (M,) distances from a reference body, whose noise grows with them
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -27,8 +27,9 @@ class Pose(Tracked):
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         channels = (self.channel("position", 3), self.channel("rotation", 3))
-        readings = self._measured(samples, rows).reshape(-1, 16)
-        return [Observations(channels, self.in_own_view(_compare), rows[:, None], readings)]
+        poses, compare = self._measured(samples, rows), self.in_own_view(_compare)
+        readings, levers = poses.reshape(-1, 16), self.levers(poses[:, :3, 3])
+        return [Observations(channels, compare, rows[:, None], readings, levers=levers)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         poses = self._measured(samples, rows)

@@ -22,8 +22,9 @@ class Position(Tracked):
 
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         positions = self.sightings(samples, rows).positions
-        compare = self.in_own_view(compare_points)
-        return [Observations((self.channel("position", 3),), compare, rows[:, None], positions)]
+        channels, compare = (self.channel("position", 3),), self.in_own_view(compare_points)
+        levers = self.levers(positions)
+        return [Observations(channels, compare, rows[:, None], positions, levers=levers)]
 
     def sightings(self, samples: Samples, rows: Array) -> Sightings:
         seen = samples.readings(POSITION_COLUMNS, rows)[:, None]

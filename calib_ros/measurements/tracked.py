@@ -106,3 +106,7 @@ class Tracked(Measurement):
             return replace(found, d_poses=found.d_poses @ d_seen)
 
         return from_tool
+
+    def levers(self, positions: Array) -> Array | None:
+        """`Observations.levers` of (M, 3) points in the world."""
+        return None if self.reference is None else np.linalg.norm(positions, axis=1)

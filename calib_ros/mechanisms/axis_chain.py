@@ -38,6 +38,10 @@ class AxisChain(Mechanism):
         )
         return Kinematics(frames[-1], twists @ self._by_parameters, twists @ self._by_joints)
 
+    def skeleton(self, values: Array, joints: Array) -> Array:
+        places = np.array([np.zeros(3), *(f[0, :3, 3] for f in self._frames(values, joints[None]))])
+        return np.stack([places[:-1], places[1:]], axis=1)
+
     def urdf(self, values: Array) -> str:
         """Its joints are in metres and radians, whatever `joints.scale` is."""
         builder, parent, origin = UrdfBuilder(self._name, self.base_link), self.base_link, np.eye(4)

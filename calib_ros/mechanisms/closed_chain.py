@@ -27,6 +27,8 @@ class ClosedChain(Mechanism):
     first has parameters.
     """
 
+    is_parallel = True
+
     def __init__(self, settings: Section) -> None:
         settings.allow(
             *COMMON_KEYS, "file", "xacro_args", "joints", "joint_limits", "loops", "home"
@@ -131,6 +133,10 @@ class ClosedChain(Mechanism):
             return joints[within & (closure.firmness(values, variables) > 0.2)]
 
         return keep_drawing(draw, count)
+
+    def skeleton(self, values: Array, joints: Array) -> Array:
+        frames = self._links.frames(values, self._closure.solve(values, joints[None]))
+        return self._links.skeleton(frames, self.tip_link)
 
     def urdf(self, values: Array) -> str:
         return self._links.urdf(values)

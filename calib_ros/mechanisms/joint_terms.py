@@ -1,14 +1,16 @@
 """Errors between a joint's reading and its true travel. Any mechanism can have them."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
+from abc import abstractmethod
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.geometry import transforms
+from calib_ros.mechanisms.joint_field import JointField
+from calib_ros.mechanisms.joint_map import JointMap
+from calib_ros.mechanisms.joint_term import JointTerm
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import TYPICAL_TOLERANCES, Parameter, Role, nominal_values
+from calib_ros.parameters import nominal_values
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
@@ -16,37 +18,22 @@ _WAVES = ("sin_1", "sin_2", "cos_1", "cos_2")
 _GRAVITY = np.array([0.0, 0.0, -9.81])
 
 
-class JointTerm(ABC):
-    """True travel = reading + basis @ (values - nominal values), in the joint's own unit."""
-
-    name: ClassVar[str]
-    parameters: tuple[Parameter, ...]
-
-    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
-        """`settings` is the cell file's `mechanism`."""
-        self._joints = mechanism.joints
+class _PerJoint(JointTerm):
+    """A term with the same few parameters for each joint."""
 
     @abstractmethod
     def shapes(self, samples: Samples) -> Array:
         """(N, J, k): each joint's travel per unit of each of its k parameters."""
 
     def basis(self, samples: Samples) -> Array:
-        """(N, J, parameters)."""
         shapes = self.shapes(samples)
         count, joints, each = shapes.shape
         return (shapes[:, :, None, :] * np.eye(joints)[..., None]).reshape(
             count, joints, joints * each
         )
 
-    def _parameter(
-        self, name: str, unit: str, nominal: float = 0.0, share: float = 1.0
-    ) -> Parameter:
-        return Parameter(
-            name, nominal, unit, Role.JOINT_TERM, share * TYPICAL_TOLERANCES[self.name], self.name
-        )
 
-
-class Gain(JointTerm):
+class Gain(_PerJoint):
     """True travel = gain * reading: a wrong gear ratio, lead or spool radius."""
 
     name = "gain"
@@ -61,7 +48,7 @@ class Gain(JointTerm):
         return samples.joints[..., None]
 
 
-class Backlash(JointTerm):
+class Backlash(_PerJoint):
     """The joint lags its reading by half the play, against the direction of its last travel.
 
     Where a sample has no direction, the joint is taken to be in the middle of its play.
@@ -78,7 +65,7 @@ class Backlash(JointTerm):
         return (-0.5 * samples.directions() / np.abs(self._joints.scale))[..., None]
 
 
-class Harmonics(JointTerm):
+class Harmonics(_PerJoint):
     """Eccentric encoders and gears: the first two harmonics of each joint's period.
 
     That is one turn; for a sliding joint, twice its range, or else a metre. `periods` sets them.
@@ -113,7 +100,7 @@ class Harmonics(JointTerm):
         )
 
 
-class Compliance(JointTerm):
+class Compliance(_PerJoint):
     """Each joint gives way by its compliance times the load of the links and the `payload`."""
 
     name = "compliance"
@@ -157,6 +144,6 @@ class Compliance(JointTerm):
 
 # By the name that a cell file's `joint_terms` gives, in the order that `auto` tries them.
 JOINT_TERMS: dict[str, type[JointTerm]] = {
-    term.name: term for term in (Gain, Backlash, Harmonics, Compliance)
+    term.name: term for term in (Gain, Backlash, Harmonics, Compliance, JointField, JointMap)
 }
-TERM_PARAMETERS = ("gain", "backlash", *_WAVES, "compliance")
+TERM_PARAMETERS = ("gain", "backlash", *_WAVES, "compliance", "field.1", "map.1")

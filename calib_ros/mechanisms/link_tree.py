@@ -135,6 +135,14 @@ class LinkTree:
             loads += (wrench[:, None] @ twists)[:, 0] @ self.carriers(link)[0]
         return loads
 
+    def skeleton(self, frames: Frames, tip: str) -> Array:
+        """As `Mechanism.skeleton`, at the first of the frames' samples."""
+        places = frames[:, 0, :3, 3]
+        links = [[places[1 + step.parent], places[1 + at]] for at, step in enumerate(self._steps)]
+        return np.array(
+            [*links, [places[1 + self._places[tip][0]], self.pose(frames, tip)[0, :3, 3]]]
+        )
+
     def urdf(self, values: Array) -> str:
         is_changed = (values != nominal_values(self.parameters)).reshape(-1, 6).any(axis=1)
         corrected = self._placements.transforms(values)

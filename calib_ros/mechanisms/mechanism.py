@@ -16,7 +16,17 @@ from calib_ros.settings import Section
 from calib_ros.urdf.builder import UrdfBuilder
 
 # Keys of a cell file's `mechanism` that every type takes.
-COMMON_KEYS = ("type", "joint_terms", "base", "tip", "periods", "payload", "gravity")
+COMMON_KEYS = (
+    "type",
+    "joint_terms",
+    "base",
+    "tip",
+    "periods",
+    "payload",
+    "gravity",
+    "field",
+    "map",
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,7 @@ class Mechanism(ABC):
     parameters: tuple[Parameter, ...]
     base_link: str
     tip_link: str
+    is_parallel = False
     floats_in_urdf = False  # whether its URDF leaves the tip unplaced, for want of loops
 
     @abstractmethod
@@ -90,6 +101,10 @@ class Mechanism(ABC):
         A mechanism that does not know its limits centres them on `near`, (J,), if given.
         """
         return self.joints.random(generator, count)
+
+    def skeleton(self, values: Array, joints: Array) -> Array:
+        """(K, 2, 3): the ends of its links in the base, at (J,) joint values, for a picture."""
+        return np.array([[np.zeros(3), self.poses(values, joints[None])[0, :3, 3]]])
 
     def urdf(self, values: Array) -> str:
         """The robot description with this geometry. Without one of its own, the tip floats."""

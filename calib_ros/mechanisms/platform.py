@@ -22,6 +22,8 @@ _SAME_POINT = 1e-3  # metres
 class Platform(Mechanism):
     """`urdf_joints` maps `<leg>.base`, `<leg>.platform` and `<leg>.length` to joints of `file`."""
 
+    is_parallel = True
+
     @abstractmethod
     def joint_frames(self, values: Array) -> tuple[Array, Array]:
         """(legs, 4, 4) each: the lower joints in the base, and the upper ones in the tip."""
@@ -41,6 +43,12 @@ class Platform(Mechanism):
         carrying = self._tree.from_root(self.tip_link)
         self.floats_in_urdf = not carrying or carrying[-1].type == "floating"
         self._origins(nominal_values(self.parameters))  # refuses a map that does not fit
+
+    def skeleton(self, values: Array, joints: Array) -> Array:
+        lower, upper = (each[:, :3, 3] for each in self.joint_frames(values))
+        upper = transforms.apply(self.poses(values, joints[None])[0], upper)
+        pairs = [(lower, upper), *((ring, np.roll(ring, 1, axis=0)) for ring in (lower, upper))]
+        return np.concatenate([np.stack(pair, axis=1) for pair in pairs])
 
     def urdf(self, values: Array) -> str:
         if self._text:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import UnreachableError, row_listing
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.joint_terms import Backlash, JointTerm
+from calib_ros.mechanisms.joint_map import JointMap
+from calib_ros.mechanisms.joint_term import FreeFormTerm, JointTerm
+from calib_ros.mechanisms.joint_terms import Backlash
 from calib_ros.mechanisms.latency import LATENCY, joints_before
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.placement import Placement, Placements
@@ -50,6 +52,15 @@ class Robot:
         self.geometry = slice(TOOL.stop, TOOL.stop + len(mechanism.parameters))
         self._terms = slice(self.geometry.stop, self.geometry.stop + len(of_terms))
         self._nominal_terms = nominal_values(of_terms)
+        self._term_ends = np.cumsum([len(term.parameters) for term in joint_terms], dtype=int)
+
+    @property
+    def free_form_terms(self) -> list[FreeFormTerm]:
+        return [term for term in self.joint_terms if isinstance(term, FreeFormTerm)]
+
+    @property
+    def joint_map(self) -> JointMap | None:
+        return next((term for term in self.joint_terms if isinstance(term, JointMap)), None)
 
     @property
     def has_backlash(self) -> bool:
@@ -63,7 +74,7 @@ class Robot:
 
     def tip_poses(self, values: Array, samples: Samples) -> Array:
         """(N, 4, 4) `base_from_tip`; NaN where it cannot be reached."""
-        return self.mechanism.poses(values[self.geometry], self._travel(values, samples)[0])
+        return self.mechanism.poses(values[self.geometry], self.travel(values, samples))
 
     def tool_poses(self, values: Array, samples: Samples) -> Array:
         """(N, 4, 4) `world_from_tool`; NaN where it cannot be reached."""
@@ -101,7 +112,9 @@ class Robot:
 
     def travel(self, values: Array, samples: Samples) -> Array:
         """(N, J): the joint values with the joint terms applied."""
-        return self._travel(values, samples)[0]
+        if self.has_latency:
+            samples = replace(samples, joints=joints_before(samples, values[self._terms.stop])[0])
+        return self._with_terms(values, samples)
 
     def joint_jacobian(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """`world_from_tool`, and its (N, 6, J) Jacobian by the joints' true travel."""
@@ -121,9 +134,8 @@ class Robot:
             [frames, inner.d_parameters, inner.d_joints @ basis], axis=2
         )
 
-    def with_terms(self, names: Collection[str]) -> Robot:
-        """The same robot with only these of its joint terms."""
-        terms = [term for term in self.joint_terms if term.name in names]
+    def with_terms(self, terms: Sequence[JointTerm]) -> Robot:
+        """The same robot with these joint terms."""
         return Robot(
             self.mechanism,
             terms,
@@ -151,10 +163,15 @@ class Robot:
         if self.joint_terms:
             # The terms' own change along the motion is a small correction: a difference will do.
             ahead, behind = (replace(samples, joints=joints + h * drift) for h in (1e-5, -1e-5))
-            drift = (
-                self._apply_terms(values, ahead)[0] - self._apply_terms(values, behind)[0]
-            ) / 2e-5
+            drift = (self._with_terms(values, ahead) - self._with_terms(values, behind)) / 2e-5
         return travel, np.concatenate([basis, drift[..., None]], axis=-1)
+
+    def _with_terms(self, values: Array, samples: Samples) -> Array:
+        if not self.joint_terms:
+            return samples.joints
+        changes = np.split(values[self._terms] - self._nominal_terms, self._term_ends[:-1])
+        pairs = zip(self.joint_terms, changes, strict=False)
+        return sum((term.travel(samples, own) for term, own in pairs), samples.joints)
 
     def _apply_terms(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         if not self.joint_terms:

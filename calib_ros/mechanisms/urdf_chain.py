@@ -62,5 +62,8 @@ class UrdfChain(Mechanism):
         frames = self._links.frames(nominal_values(self.parameters), joints)
         return self._links.weight_on_variables(frames, gravity)
 
+    def skeleton(self, values: Array, joints: Array) -> Array:
+        return self._links.skeleton(self._links.frames(values, joints[None]), self.tip_link)
+
     def urdf(self, values: Array) -> str:
         return self._links.urdf(values)

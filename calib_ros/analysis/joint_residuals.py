@@ -1,0 +1,52 @@
+"""The residuals as each joint sees them: whether they follow its position, or its direction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.diagnosis.linear_view import LinearView
+from calib_ros.diagnosis.subsets import some_rows
+from calib_ros.estimation.fit import Fit
+from calib_ros.samples import Samples
+
+_MOST_ROWS = 600
+_STEP = 1e-6  # metres or radians
+_SURE = 3.8  # sigmas
+
+
+@dataclass(frozen=True, eq=False)
+class JointResiduals:
+    samples: Samples  # some of the fit's
+    pulls: Array  # (N, J): the residuals along each joint's motion, in noise sigmas per m or rad
+    firmness: Array  # (N, J): the square of that motion, likewise
+
+    @property
+    def errors(self) -> Array:
+        """(N, J): the extra travel of that joint alone that would explain each row best."""
+        return -self.pulls / np.maximum(self.firmness, 1e-3 * self.firmness.mean(axis=0) + 1e-300)
+
+    def joints_with_patterns(self) -> list[str]:
+        """Those whose residuals are alike at like positions, or at like directions of travel."""
+        samples = self.samples
+        ordered = np.take_along_axis(self.pulls, np.argsort(samples.joints, axis=0), axis=0)
+        directions = samples.directions() - samples.directions().mean(axis=0)
+        neighbours, sides = (
+            each.sum(axis=0) / (np.linalg.norm(each, axis=0) + 1e-300)
+            for each in (ordered[1:] * ordered[:-1], self.pulls * directions)
+        )
+        found = np.maximum(neighbours, np.abs(sides)) > _SURE
+        return np.array(samples.joint_names)[found].tolist()
+
+
+def joint_residuals(fit: Fit, samples: Samples) -> JointResiduals:
+    samples = some_rows(samples, _MOST_ROWS)
+    view, scale = LinearView(fit, samples), fit.model.cell.robot.mechanism.joints.scale
+    pulls, firmness = np.zeros((2, *samples.joints.shape))
+    for joint, step in enumerate(np.diag(_STEP / scale)):
+        slope = view.change(replace(samples, joints=samples.joints + step)) / _STEP
+        pulls[:, joint] = np.bincount(view.rows, slope * view.residuals, len(samples))
+        firmness[:, joint] = np.bincount(view.rows, slope**2, len(samples))
+    return JointResiduals(samples, pulls, firmness)

@@ -1,0 +1,75 @@
+"""What every joint term provides."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from calib_ros.arrays import Array
+from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.parameters import TYPICAL_TOLERANCES, Parameter, Role
+from calib_ros.samples import Samples
+from calib_ros.settings import Section
+
+
+class JointTerm(ABC):
+    """True travel = reading + basis @ (values - nominal values), in the joint's own unit."""
+
+    name: ClassVar[str]
+    parameters: tuple[Parameter, ...]
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        """`settings` is the cell file's `mechanism`."""
+        self._joints = mechanism.joints
+
+    @abstractmethod
+    def basis(self, samples: Samples) -> Array:
+        """(N, J, parameters)."""
+
+    def travel(self, samples: Samples, changes: Array) -> Array:
+        """(N, J): what it adds, where its values differ by `changes` from the nominal ones."""
+        return self.basis(samples) @ changes
+
+    def _parameter(
+        self, name: str, unit: str, nominal: float = 0.0, share: float = 1.0
+    ) -> Parameter:
+        return Parameter(
+            name, nominal, unit, Role.JOINT_TERM, share * TYPICAL_TOLERANCES[self.name], self.name
+        )
+
+
+class FreeFormTerm(JointTerm):
+    """A term of many small parameters, whose shapes are laid over the range that was measured.
+
+    A calibration writes that range into its cell, under the term's name. Until then a listed term
+    covers the mechanism's usual range, and one that `auto` is only to try is empty.
+    """
+
+    parameters: tuple[Parameter, ...] = ()
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
+        if self.name in settings:
+            self.read(settings.section(self.name))
+        elif self.name in settings.raw("joint_terms"):
+            self.cover(mechanism.random_joints(np.random.default_rng(0), 200))
+
+    def over(self, joints: Array) -> FreeFormTerm:
+        """The same term over these (N, J) values."""
+        other = copy.copy(self)
+        other.cover(joints)
+        return other
+
+    @abstractmethod
+    def read(self, section: Section) -> None:
+        """Take the range that `as_section` gave."""
+
+    @abstractmethod
+    def cover(self, joints: Array) -> None:
+        """Take that of these (N, J) values."""
+
+    @abstractmethod
+    def as_section(self) -> dict[str, Any]: ...
