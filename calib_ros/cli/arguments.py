@@ -118,6 +118,10 @@ def _add_preparing(commands: Any) -> None:
     it.value("--position-noise", float, "M", "one sigma on each axis", 5e-5)
     it.value("--rotation-noise", float, "RAD", "one sigma about each axis", 2e-4)
     it.value("--error-scale", float, "X", "the hidden errors, in tolerances", 1.0)
+    it.value("--roughness", float, "RAD", "a jagged error curve along each joint, RMS", 0.0)
+    it.value("--play", float, "RAD", "random play of each joint, RMS", 0.0)
+    it.value("--warm-up", float, "RAD", "how far each joint's zero settles during the run", 0.0)
+    it.value("--distortion", float, "M", "a smooth error of the tracker's positions, RMS", 0.0)
     it.seed()
 
     it = _Command(
@@ -145,6 +149,8 @@ def _add_preparing(commands: Any) -> None:
     it.value(
         "--facing", _positive, "RAD", "the largest angle from the tool's z axis to the tracker"
     )
+    it.flag("--iso-9283", "the standard's five poses, thirty times, in the cube that --box gives")
+    it.value("--orientation", float, "RAD", "for that: the tool's roll, pitch and yaw", nargs=3)
     it.value("--out", Path, "FILE", "the table (default: print it)")
     it.seed()
 

@@ -4,19 +4,21 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 
+from calib_ros.analysis.iso_9283 import pose_accuracy
 from calib_ros.analysis.validation import validate
 from calib_ros.cli import exit_codes
 from calib_ros.cli.sample_io import samples_of
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.report.summary import error_table
+from calib_ros.report.summary import error_table, iso_table
 
 
 def run(options: Namespace) -> int:
     model = load_calibration(options.calibration).model
     samples = samples_of(options, model.cell)
-    errors = validate(model, samples)
+    errors, poses = validate(model, samples), pose_accuracy(model, samples)
     if options.json:
-        print(json.dumps({"samples": len(samples), "errors": list(map(asdict, errors))}, indent=2))
+        found = {"errors": list(map(asdict, errors)), "iso_9283": list(map(asdict, poses))}
+        print(json.dumps({"samples": len(samples), **found}, indent=2))
     else:
-        print(error_table(errors))
+        print("\n\n".join([error_table(errors), *[iso_table(poses)] * bool(poses)]))
     return exit_codes.DONE

@@ -11,6 +11,26 @@ _MOST_EXCHANGED = 100  # with more poses, the greedy choice is as good
 _PASSES = 3
 
 
+class Coverage:
+    """How well each of (C, J) candidates fills the gaps in the joints' ranges."""
+
+    def __init__(self, candidates: Array, taken: Array) -> None:
+        lower, spans = candidates.min(axis=0), np.ptp(candidates, axis=0) + 1e-12
+        self._places, self._taken = (candidates - lower) / spans, (taken - lower) / spans
+
+    def merits(self, chosen: list[int]) -> Array:
+        """(C,): the mean square of the distance to each joint's nearest value so far."""
+        so_far = np.sort(np.vstack([self._taken, self._places[chosen]]), axis=0)
+        if not len(so_far):
+            return np.ones(len(self._places))
+        merits = np.zeros(len(self._places))
+        for places, own in zip(self._places.T, so_far.T, strict=True):
+            after = np.searchsorted(own, places)
+            sides = own[np.clip([after - 1, after], 0, len(own) - 1)]
+            merits += np.abs(sides - places).min(axis=0) ** 2
+        return merits
+
+
 class Design:
     """The unknowns have a unit prior.
 
@@ -18,8 +38,8 @@ class Design:
     targets: (T, 3, F), that of the tool's position where it is to be known.
     """
 
-    def __init__(self, candidates: Array, targets: Array) -> None:
-        self._candidates = candidates
+    def __init__(self, candidates: Array, targets: Array, coverage: Coverage | None = None) -> None:
+        self._candidates, self._coverage = candidates, coverage
         self._targets = np.linalg.qr(targets.reshape(-1, targets.shape[-1]))[1] / np.sqrt(
             len(targets)
         )
@@ -61,5 +81,7 @@ class Design:
         uses = transforms.times(news, (self._targets @ root).T)
         surprise = news @ rotations.transposed(news) + np.eye(news.shape[1])
         gains = np.einsum("nii->n", np.linalg.solve(surprise, uses @ rotations.transposed(uses)))
+        if self._coverage is not None:
+            gains *= self._coverage.merits(chosen)
         gains[chosen] = -np.inf
         return int(np.argmax(gains))

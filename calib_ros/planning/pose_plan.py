@@ -13,7 +13,7 @@ from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
-from calib_ros.planning.design import Design
+from calib_ros.planning.design import Coverage, Design
 from calib_ros.planning.reaching import dexterity
 from calib_ros.planning.tours import APPROACH, short_tour
 from calib_ros.planning.what_is_known import Knowledge, knowledge
@@ -23,6 +23,10 @@ from calib_ros.units import shown
 _CANDIDATES = 2500
 _MOST_POSES = 1000
 _LEAST_DEXTERITY = 0.1  # of the median in the workspace
+_MAP_NOTE = (
+    "They cover each joint's range for its map, whose own error is not in that figure. A map of a "
+    "turning joint needs 100 poses or more."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +93,10 @@ def plan_poses(
     if count is not None and not 0 < count <= _MOST_POSES:
         raise CellError(f"Plan from 1 to {_MOST_POSES} poses at a time, not {count}.")
     samples = None if samples is None else cell.corrections.applied_once(samples)
-    known = knowledge(cell, samples)
+    has_map = cell.robot.joint_map is not None
+    known = knowledge(_planned(cell), samples)
     candidates = _candidates(known.model, region or Region(), samples, np.random.default_rng(seed))
-    design = _design(known, candidates)
+    design = _design(known, candidates, samples if samples is not None else candidates[:0], has_map)
     most = min(count or _MOST_POSES, len(candidates))
     chosen, predicted = design.choose(most, accuracy or 0.0)
     if count is not None and most < count:
@@ -100,6 +105,7 @@ def plan_poses(
         f"{len(chosen)} poses give a predicted error of {shown(predicted, 'm')} RMS at the tool, "
         f"with {shown(known.noise[0], 'm')} of noise.",
         *known.notes,
+        *[_MAP_NOTE] * has_map,
         "Collisions are not checked. Check each pose and each move before you run them.",
     ]
     if accuracy is not None and predicted > accuracy:
@@ -115,6 +121,12 @@ def plan_poses(
         predicted,
         tuple(notes),
     )
+
+
+def _planned(cell: Cell) -> Cell:
+    """The shapes of a field or a map are too many to plan for one by one."""
+    names = [term.name for term in cell.robot.joint_terms if term not in cell.robot.free_form_terms]
+    return cell.with_terms(names) if cell.robot.free_form_terms else cell
 
 
 def _candidates(
@@ -141,8 +153,9 @@ def _candidates(
     return concatenate(found)
 
 
-def _design(known: Knowledge, candidates: Samples) -> Design:
+def _design(known: Knowledge, candidates: Samples, taken: Samples, has_map: bool) -> Design:
     model = known.model
     slopes = model.cell.robot.linearise(model.robot_values, candidates)[1]
     slopes = transforms.times(slopes, known.covariance_root)
-    return Design(known.whitened(slopes), slopes[:WORKSPACE_POSES, :3])
+    coverage = Coverage(candidates.joints, model.rows(taken).joints) if has_map else None
+    return Design(known.whitened(slopes), slopes[:WORKSPACE_POSES, :3], coverage)

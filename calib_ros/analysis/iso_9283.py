@@ -1,0 +1,66 @@
+"""Pose accuracy and repeatability by the formulas of ISO 9283, wherever a pose was revisited."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib_ros.analysis.folds import same_pose_labels
+from calib_ros.arrays import Array
+from calib_ros.estimation.model import Model
+from calib_ros.geometry import transforms
+from calib_ros.samples import Samples
+
+_LEAST_VISITS = 3
+_SAME_PLACE = 3e-4  # metres between the commanded positions of two visits
+
+
+@dataclass(frozen=True)
+class PoseAccuracy:
+    """In metres and radians. The commanded pose is the model's, and angles are about the world's
+    axes."""
+
+    rows: tuple[int, ...]  # the visits, counted from 0
+    accuracy: float  # AP: from the commanded position to the mean of the attained ones
+    repeatability: float  # RP: the mean distance from that mean, plus three standard deviations
+    accuracy_xyz: tuple[float, ...]
+    # Three each, where orientations were measured: the mean error, and three standard deviations.
+    accuracy_abc: tuple[float, ...] = ()
+    repeatability_abc: tuple[float, ...] = ()
+
+
+def pose_accuracy(model: Model, samples: Samples) -> tuple[PoseAccuracy, ...]:
+    """For each pose that a tracker saw three times or more, in the order of their first visits."""
+    samples, found = model.cell.corrections.applied_once(samples), []
+    for measurement, rows in model.cell.rows_by_measurement(samples):
+        seen = measurement.sightings(samples, rows)
+        if seen is None or (seen.from_tool and seen.orientations is None):
+            continue
+        commanded = model.poses(samples[seen.rows])
+        turns = commanded[:, :3, :3] if seen.orientations is None else seen.orientations
+        attained = transforms.from_parts(turns, seen.positions)
+        attained = transforms.inverse(attained) if seen.from_tool else attained
+        labels = same_pose_labels(samples.joints[seen.rows])
+        for label in np.flatnonzero(np.bincount(labels) >= _LEAST_VISITS):
+            own = np.flatnonzero(labels == label)
+            places = commanded[own, :3, 3]
+            own = own[np.linalg.norm(places - np.median(places, axis=0), axis=1) < _SAME_PLACE]
+            if len(own) >= _LEAST_VISITS:
+                errors = transforms.difference(attained[own], transforms.mean(commanded[own]))
+                found.append(_figures(seen.rows[own], errors, seen.orientations is not None))
+    return tuple(sorted(found, key=lambda each: each.rows[0]))
+
+
+def _figures(rows: Array, errors: Array, has_angles: bool) -> PoseAccuracy:
+    mean = errors.mean(axis=0)
+    distances = np.linalg.norm(errors[:, :3] - mean[:3], axis=1)
+    angles = slice(3, 6 if has_angles else 3)
+    return PoseAccuracy(
+        rows=tuple(rows.tolist()),
+        accuracy=float(np.linalg.norm(mean[:3])),
+        repeatability=float(distances.mean() + 3 * distances.std(ddof=1)),
+        accuracy_xyz=tuple(mean[:3].tolist()),
+        accuracy_abc=tuple(mean[angles].tolist()),
+        repeatability_abc=tuple((3 * errors[:, angles].std(axis=0, ddof=1)).tolist()),
+    )
