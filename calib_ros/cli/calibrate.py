@@ -1,6 +1,7 @@
 """`calib-ros calibrate`."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from calib_ros.analysis.calibration import calibrate
 from calib_ros.cli import exit_codes
@@ -15,7 +16,9 @@ from calib_ros.report.summary import iteration_table, summary
 def run(options: Namespace) -> int:
     cell = load_cell(options.cell)
     for name in cell.urdf_files:
-        if (options.cell.parent / name).resolve() == (options.out / "robot.urdf").resolve():
+        if (options.cell.parent / name).resolve() in [
+            (options.out / each).resolve() for each in ("robot.urdf", "rigid/robot.urdf")
+        ]:
             raise FileError(
                 f"The result would replace the cell's own {name}. Choose another --out."
             )
@@ -23,6 +26,8 @@ def run(options: Namespace) -> int:
     calibration = calibrate(
         cell, samples, start=Model.exact(cell) if options.from_nominal else None
     )
+    sources = {"cell": str(options.cell), "samples": ", ".join(map(str, options.samples))}
+    calibration = replace(calibration, record={**calibration.record, **sources})
     written = save_calibration(options.out, calibration)
     if options.iterations:
         print(iteration_table(calibration.fit), end="\n\n")

@@ -26,11 +26,15 @@ def run(options: Namespace) -> int:
             "none" if p.is_wide else "estimated" if p.family else shown(p.sigma, p.unit),
         ]
         for p in cell.parameters()
-        if p.free
+        if p.free and not p.is_free_form
     ]
     print(
         f"{len(rows)} parameters are identified:",
         *table([["", "nominal", "tolerance"], *rows]),
         sep="\n",
     )
+    if cell.chooses_terms:
+        print("With `joint_terms: auto`, only the terms that pay are kept.")
+    if names := [term.name for term in cell.robot.free_form_terms]:
+        print(f"The shapes of the {' and the '.join(names)} are laid over the measured range.")
     return exit_codes.DONE

@@ -28,6 +28,9 @@ def run(options: Namespace) -> int:
         for point in curve
     ]
     print(
-        *table([["samples", "held out, with its noise", "predicted, workspace"], *rows]), sep="\n"
+        *table(
+            [["samples", "held out, with its noise", "the parameters' share, workspace"], *rows]
+        ),
+        sep="\n",
     )
     return exit_codes.DONE

@@ -19,7 +19,11 @@ def run(options: Namespace) -> int:
     else:
         poses = load_samples(options.poses, model.cell, joints_only=True)
     found = error_map(model, poses)
-    sigmas = {"sigma_position": found.absolute, "sigma_relative": found.relative}
+    sigmas = {
+        "sigma_position": found.absolute,
+        "sigma_relative": found.relative,
+        "sigma_parameters": found.of_parameters,
+    }
     sys.stdout.write(
         format_samples(poses.with_columns(named(POSITION_COLUMNS, found.positions) | sigmas))
     )

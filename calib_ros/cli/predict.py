@@ -20,6 +20,6 @@ def run(options: Namespace) -> int:
     for reason in calibration.verdict.refusals:
         print(f"calib-ros: this calibration is not fit to apply. {reason}", file=sys.stderr)
     poses = transforms.to_xyz_quaternion(prediction.world_from_tool)
-    rows = np.column_stack([poses, prediction.sigma_position]).tolist()
-    sys.stdout.write(format_rows([[*POSE_COLUMNS, "sigma_position"], *rows]))
+    rows = np.column_stack([poses, prediction.sigma_position, prediction.sigma_parameters]).tolist()
+    sys.stdout.write(format_rows([[*POSE_COLUMNS, "sigma_position", "sigma_parameters"], *rows]))
     return exit_codes.DONE

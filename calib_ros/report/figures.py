@@ -43,7 +43,7 @@ def before_and_after(held_out: HeldOut, cell: Cell) -> Figure:
         "marker": {"color": [BLUE if stage == CALIBRATED else GREY for stage in firsts]},
     }
     first = firsts[CALIBRATED]
-    figure = _flat([bars], _axis(f"held-out {first.quantity} error, RMS", first.unit), {})
+    figure = flat([bars], axis(f"held-out {first.quantity} error, RMS", first.unit), {})
     figure["layout"] |= {"height": 200, "margin": {"l": 140, "r": 90, "t": 10, "b": 50}}
     figure["layout"]["yaxis"] = {"autorange": "reversed", "automargin": True}
     return figure
@@ -58,17 +58,17 @@ def residuals(sizes: Sizes, outliers: Sequence[int]) -> Figure:
             "mode": "markers",
             "name": name,
             "x": _thinned(rows[which]).tolist(),
-            "y": _rounded(_thinned(values[which])),
+            "y": rounded(_thinned(values[which])),
             "marker": {"color": colour, "size": 5},
         }
         for name, which, colour in (("kept", ~is_outlier, BLUE), ("outlier", is_outlier, RED))
         if which.any()
     ]
     title = f"{escape(sizes.channel.measurement)}: {sizes.channel.quantity} residual"
-    return _flat(
+    return flat(
         traces,
-        _axis("row"),
-        _axis(title, sizes.channel.unit, log=values.max() > 10 * np.median(values)),
+        axis("row"),
+        axis(title, sizes.channel.unit, log=values.max() > 10 * np.median(values)),
     )
 
 
@@ -78,34 +78,34 @@ def sample_poses(calibration: Calibration) -> Figure:
     poses = calibration.model.poses(calibration.samples[rows])
     is_outlier = np.isin(rows, [outlier.row for outlier in calibration.fit.outliers])
     dots = {
-        **_points(poses[:, :3, 3], "markers"),
+        **points(poses[:, :3, 3], "markers"),
         "text": [f"row {row}" for row in rows],
         "marker": {"size": 2.5, "color": np.where(is_outlier, RED, "#333").tolist()},
     }
     some = _thinned(poses, _MOST_TRIADS)
     length = 0.06 * max(float(np.ptp(poses[:, :3, 3], axis=0).max()), 0.05)
     traces = [dots]
-    for axis, colour in enumerate((RED, GREEN, BLUE)):
+    for index, colour in enumerate((RED, GREEN, BLUE)):
         starts, breaks = some[:, :3, 3], np.full((len(some), 3), np.nan)
-        lines = np.stack([starts, starts + length * some[:, :3, axis], breaks], axis=1)
+        lines = np.stack([starts, starts + length * some[:, :3, index], breaks], axis=1)
         traces.append(
             {
-                **_points(lines.reshape(-1, 3), "lines"),
+                **points(lines.reshape(-1, 3), "lines"),
                 "line": {"color": colour},
                 "hoverinfo": "skip",
             }
         )
-    return _spatial(traces)
+    return spatial(traces)
 
 
 def predicted_errors(calibration: Calibration) -> Figure:
     model = calibration.model
     found = error_map(model, model.workspace(600, near=calibration.samples))
-    sizes = _rounded(1e3 * (found.absolute if model.cell.sees_world else found.relative))
+    sizes = rounded(1e3 * (found.absolute if model.cell.sees_world else found.relative))
     marker = {"size": 3, "color": sizes, "colorscale": "Viridis"}
     marker["colorbar"] = {"title": {"text": "mm"}, "thickness": 12, "len": 0.7}
     labels = [f"{size:.3g} mm" for size in sizes]
-    return _spatial([{**_points(found.positions, "markers"), "marker": marker, "text": labels}])
+    return spatial([{**points(found.positions, "markers"), "marker": marker, "text": labels}])
 
 
 def learning(curve: Sequence[CurvePoint]) -> Figure:
@@ -114,16 +114,16 @@ def learning(curve: Sequence[CurvePoint]) -> Figure:
         {
             "type": "scatter",
             "name": name,
-            "x": [point.count for point in points],
-            "y": _rounded(1e3 * np.array(values)),
+            "x": [point.count for point in own],
+            "y": rounded(1e3 * np.array(values)),
             "line": {"color": colour},
         }
-        for name, points, values, colour in (
+        for name, own, values, colour in (
             ("held out, with its noise", measured, [p.held_out[0].rms for p in measured], BLUE),
-            ("predicted, workspace", curve, [p.predicted for p in curve], GREEN),
+            ("the parameters' share, workspace", curve, [p.predicted for p in curve], GREEN),
         )
     ]
-    return _flat(traces, _axis("samples fitted", log=True), _axis("RMS error", "m", log=True))
+    return flat(traces, axis("samples fitted", log=True), axis("RMS error", "m", log=True))
 
 
 def singular_values(seen: Identifiability) -> Figure:
@@ -135,7 +135,7 @@ def singular_values(seen: Identifiability) -> Figure:
             "mode": "markers",
             "name": name,
             "x": numbers[part].tolist(),
-            "y": _rounded(values[part]),
+            "y": rounded(values[part]),
             "marker": {"color": colour},
         }
         for name, part, colour in (
@@ -143,22 +143,22 @@ def singular_values(seen: Identifiability) -> Figure:
             ("unseen", slice(seen.rank, None), GREY),
         )
     ]
-    return _flat(traces, _axis("direction"), _axis("noise sigmas per m or rad", log=True))
+    return flat(traces, axis("direction"), axis("noise sigmas per m or rad", log=True))
 
 
-def _axis(title: str, unit: str | None = None, *, log: object = False) -> dict[str, Any]:
+def axis(title: str, unit: str | None = None, *, log: object = False) -> dict[str, Any]:
     text = title if unit is None else f"{title} ({shown_unit(unit)})"
     scale = {"type": "log", "tickformat": ".3~g"} if log else {"rangemode": "tozero"}
     return {"title": {"text": text}, "automargin": True, **scale}
 
 
-def _flat(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
+def flat(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
     layout = {"xaxis": x, "yaxis": y, "height": 320, "margin": {"l": 60, "r": 10, "t": 30, "b": 45}}
     return {"data": traces, "layout": {**layout, "legend": {"orientation": "h", "y": 1.15}}}
 
 
-def _spatial(traces: list[dict[str, Any]]) -> Figure:
-    scene: dict[str, Any] = {f"{axis}axis": {"title": {"text": f"{axis} (mm)"}} for axis in "xyz"}
+def spatial(traces: list[dict[str, Any]]) -> Figure:
+    scene: dict[str, Any] = {f"{n}axis": {"title": {"text": f"{n} (mm)"}} for n in "xyz"}
     scene |= {"aspectmode": "data", "camera": {"eye": {"x": 1.9, "y": 1.9, "z": 1.3}}}
     margin = dict.fromkeys("lrtb", 0)
     return {
@@ -167,8 +167,8 @@ def _spatial(traces: list[dict[str, Any]]) -> Figure:
     }
 
 
-def _points(positions: Array, mode: str) -> dict[str, Any]:
-    axes = {axis: _rounded(1e3 * column) for axis, column in zip("xyz", positions.T, strict=True)}
+def points(positions: Array, mode: str) -> dict[str, Any]:
+    axes = {name: rounded(1e3 * column) for name, column in zip("xyz", positions.T, strict=True)}
     return {"type": "scatter3d", "mode": mode, "name": "", **axes}
 
 
@@ -176,5 +176,5 @@ def _thinned(values: Array, most: int = _MOST_POINTS) -> Array:
     return values[:: max(1, -(-len(values) // most))]
 
 
-def _rounded(values: Array) -> list[Any]:
+def rounded(values: Array) -> list[Any]:
     return [float(f"{value:.6g}") if value == value else None for value in values.tolist()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
@@ -13,10 +14,12 @@ from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.identifiability import DETERMINED, ON_PRIOR, TRADES
 from calib_ros.analysis.learning_curve import learning_curve
 from calib_ros.analysis.validation import measure
+from calib_ros.formats.sample_table import format_samples
 from calib_ros.parameters import Role
-from calib_ros.report import figures, summary
+from calib_ros.report import figures, robot_figures, summary
 from calib_ros.report.figures import Figure
 from calib_ros.units import converted, shown, shown_unit
+from calib_ros.urdf import elements
 
 _MOST_OUTLIERS = 500
 # Plotly has no rosdep key, so a workspace may lack it. That must not cost a calibration.
@@ -49,18 +52,38 @@ class _Page:
 
     def body(self) -> Iterator[str]:
         calibration = self._calibration
+        yield self._record()
         yield self._verdict()
-        yield from self._accuracy()
-        yield _section(
-            "Base and tool", f"<pre>{escape(chr(10).join(summary.frames(calibration)))}</pre>"
-        )
+        yield _row(*self._accuracy())
+        if calibration.uncertainty is not None or calibration.verdict.fit_to_apply:
+            frames = f"<pre>{escape(chr(10).join(summary.frames(calibration)))}</pre>"
+            yield _section("Base and tool", frames)
         if len(calibration.samples):
             yield from self._evidence()
-        yield _section("Parameters", self._parameters())
+        yield _section("Parameters", _folded("All the parameters", self._parameters()))
 
     def _figure(self, figure: Figure) -> str:
         self.figures.append(figure)
         return f'<div id="figure-{len(self.figures) - 1}"></div>'
+
+    def _record(self) -> str:
+        calibration, mechanism = self._calibration, self._calibration.model.cell.robot.mechanism
+        record, samples = calibration.record, calibration.samples
+        kinds = ", ".join(each.name for each in calibration.model.cell.measurements)
+        name = elements.parse(calibration.model.urdf()).attributes.get("name", "")
+        checksum = hashlib.sha256(format_samples(samples).encode()).hexdigest()[:12]
+        entries = {
+            "Robot": f"{name}, from {mechanism.base_link} to {mechanism.tip_link}",
+            "Cell": record.get("cell"),
+            "Samples": f"{len(samples)} ({kinds}) {record.get('samples', '')}",
+            "Checksum of the samples": checksum,
+            "Date": record.get("date", "").replace("T", " "),
+            "Version": record.get("version") and f"calib_ros {record['version']}",
+        }
+        pairs = (
+            f"<span><b>{key}</b> {escape(text)}</span>" for key, text in entries.items() if text
+        )
+        return f'<p class="record">{"".join(pairs)}</p>'
 
     def _verdict(self) -> str:
         verdict = self._calibration.verdict
@@ -80,22 +103,38 @@ class _Page:
             text = _notes([method]) + _table(summary.held_out_rows(held_out, cell))
             if self._calibration.verdict.fit_to_apply:
                 text += _notes(summary.held_out_notes(held_out))
-            yield _section(
-                "Before and after",
-                _row(self._figure(figures.before_and_after(held_out, cell)), text),
-            )
+            yield _section("Before and after", text)
         if spread is not None:
-            rows = summary.uncertainty_rows(spread, cell.sees_world)
-            table = _table([["", "RMS"], *rows] if cell.sees_world else rows)
             yield _section(
-                "Predicted error of the tool's position",
-                table,
-                _notes(summary.uncertainty_notes(cell)),
+                "Predicted error of the tool's position (RMS)",
+                _table(summary.uncertainty_rows(spread, cell.sees_world)),
+                _notes(summary.uncertainty_notes(self._calibration)),
             )
+
+    def _robot(self) -> Iterator[str]:
+        calibration = self._calibration
+        parts = []
+        if calibration.model.cell.robot.mechanism.parameters:
+            figure, factor = robot_figures.corrected_robot(calibration)
+            note = (
+                f"The geometry at a typical pose, with its corrections magnified {factor:g} times."
+            )
+            parts.append(_section("The robot", _notes([note]), self._figure(figure)))
+        if calibration.held_out is not None:
+            bars = figures.before_and_after(calibration.held_out, calibration.model.cell)
+            parts.append(_section("What each step gains", self._figure(bars)))
+        yield _row(*parts)
+        note = "Each dot is the error of that joint alone that would explain a sample best."
+        if calibration.model.cell.robot.joint_map is not None:
+            note += " The line is the joint's map, with a band of two sigmas."
+        plots = map(self._figure, robot_figures.joints(calibration))
+        yield _section("The joints", _notes([note]), _row(*plots))
 
     def _evidence(self) -> Iterator[str]:
         calibration = self._calibration
         fit, samples, seen = calibration.fit, calibration.samples, calibration.identifiability
+        if calibration.uncertainty is not None:
+            yield from self._robot()
         rows = [outlier.row for outlier in fit.outliers]
         plots = [
             self._figure(figures.residuals(each, rows)) for each in measure(fit.model, samples)
@@ -114,9 +153,8 @@ class _Page:
                 f"{len(fit.outliers)} in all, with rows counted from 0. calibration.json "
                 "lists every one."
             )
-            yield _section(
-                "Outliers", _notes([note]), _table([["row", "residual", "size"], *listed])
-            )
+            table = _table([["row", "residual", "size"], *listed])
+            yield _section("Outliers", _notes([note]), _folded("The rows", table, len(listed) < 10))
         if calibration.uncertainty is None and calibration.verdict.refusals:
             return  # a mistake in the set-up: the rest would describe a robot that does not exist
         kind = "" if fit.model.cell.sees_world else ", relative"
@@ -135,10 +173,7 @@ class _Page:
                 _section("Singular values", self._figure(figures.singular_values(seen))),
             )
             lines = _list(map(summary.dependency_line, seen.dependencies))
-            details = (
-                f"<details{' open' * bool(seen.gaps)}><summary>What trades against "
-                f"what</summary>{lines}</details>"
-            )
+            details = _folded("What trades against what", lines, bool(seen.gaps))
             yield _section(
                 "Identifiability",
                 *(
@@ -155,7 +190,7 @@ class _Page:
         for parameter, value, sigma in zip(
             model.parameters, model.values, model.sigmas, strict=True
         ):
-            if parameter.free and parameter.role is not Role.CONTACT:
+            if parameter.free and parameter.role is not Role.CONTACT and not parameter.is_free_form:
                 numbers = (parameter.nominal, value, value - parameter.nominal, sigma)
                 cells = [f"{round(converted(n, parameter.unit), 4) + 0.0:.4f}" for n in numbers]
                 status = _STATUS.get(seen.status.get(parameter.name, "") if seen else "", "")
@@ -169,6 +204,10 @@ class _Page:
 
 def _section(title: str, *parts: str) -> str:
     return f"<section><h2>{escape(title)}</h2>{''.join(parts)}</section>"
+
+
+def _folded(title: str, content: str, is_open: bool = False) -> str:
+    return f"<details{' open' * is_open}><summary>{escape(title)}</summary>{content}</details>"
 
 
 def _row(*parts: str) -> str:

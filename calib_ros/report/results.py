@@ -1,17 +1,21 @@
 """The folder that a calibration is written to."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import yaml
 
-from calib_ros.analysis.calibration import Calibration
+from calib_ros.analysis.calibration import Calibration, rigid_model
 from calib_ros.arrays import Array
 from calib_ros.formats.calibration_file import format_calibration, frame_entry
-from calib_ros.formats.text_files import write_text
+from calib_ros.formats.text_files import write_error, write_text
 from calib_ros.geometry import transforms
 from calib_ros.parameters import Role
 from calib_ros.report.html_page import html_report
+from calib_ros.report.joint_tables import joint_tables
 
 PARAMETERS_VERSION = 1
 _PARAMETERS_HEAD = """\
@@ -27,18 +31,38 @@ _SECTIONS = {
 
 
 def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]:
-    """Write robot.urdf, parameters.yaml, report.html and calibration.json. Returns their paths."""
+    """Write the result's files, and return their paths."""
+    folder, texts = Path(folder).expanduser(), _of_model(calibration)
+    if (rigid := rigid_model(calibration)) is not None:
+        alone = replace(calibration, fit=replace(calibration.fit, model=rigid))
+        texts |= {f"rigid/{name}": text for name, text in _of_model(alone).items()}
+    for joint, table in joint_tables(calibration.model).items():
+        texts[f"maps/{quote(joint, safe='')}.csv"] = table.as_csv()
     # calibration.json comes last, so a folder that has it is whole.
-    texts = {
+    texts["report.html"] = html_report(calibration)
+    texts["calibration.json"] = format_calibration(calibration)
+    _remove_outdated(folder, calibration, texts)
+    for name, text in texts.items():
+        write_text(folder / name, text)
+    return [folder / name for name in texts]
+
+
+def _of_model(calibration: Calibration) -> dict[str, str]:
+    return {
         "robot.urdf": calibration.model.urdf(),
         "parameters.yaml": format_parameters(calibration),
-        "report.html": html_report(calibration),
-        "calibration.json": format_calibration(calibration),
     }
-    paths = [Path(folder).expanduser() / name for name in texts]
-    for path in paths:
-        write_text(path, texts[path.name])
-    return paths
+
+
+def _remove_outdated(folder: Path, calibration: Calibration, written: Collection[str]) -> None:
+    """What an earlier result with joint terms left there would pass for this one's."""
+    maps = [f"maps/{quote(joint, safe='')}.csv" for joint in calibration.model.cell.joint_names]
+    for name in ("rigid/robot.urdf", "rigid/parameters.yaml", *maps):
+        if name not in written and (folder / "calibration.json").exists():
+            try:
+                (folder / name).unlink(missing_ok=True)
+            except OSError as error:
+                raise write_error(folder / name, error) from error
 
 
 def format_parameters(calibration: Calibration) -> str:

@@ -7,11 +7,13 @@ import numpy as np
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.comparison import Comparison
 from calib_ros.analysis.identifiability import Dependency
+from calib_ros.analysis.iso_9283 import PoseAccuracy
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import (
     BASE_AND_TOOL,
     CALIBRATED,
     NOMINAL,
+    RIGID,
     URDF_ALONE,
     Errors,
     HeldOut,
@@ -22,12 +24,14 @@ from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.geometry import transforms
 from calib_ros.parameters import FAMILY_UNITS, Role
+from calib_ros.samples import NOISE_COLUMNS
 from calib_ros.units import shown
 
 _STAGE_TITLES = {
     NOMINAL: "before: nominal",
     BASE_AND_TOOL: "base and tool alone",
-    URDF_ALONE: "the URDF alone",
+    URDF_ALONE: "the URDF alone, without its terms",
+    RIGID: "geometry alone, as in rigid/",
     CALIBRATED: "after: calibrated",
 }
 _LITTLE_GAIN = 0.9  # of the error of base and tool alone
@@ -42,7 +46,7 @@ def summary(calibration: Calibration) -> str:
         is_sound = calibration.verdict.fit_to_apply
         parts.append(_held_out(calibration.held_out, calibration.model.cell, is_sound))
     if calibration.uncertainty is not None:
-        parts.append(_uncertainty(calibration.uncertainty, calibration.model.cell))
+        parts.append(_uncertainty(calibration.uncertainty, calibration))
     parts += [frames(calibration), facts(calibration)]
     return "\n\n".join("\n".join(lines) for lines in parts)
 
@@ -127,25 +131,54 @@ def held_out_rows(held_out: HeldOut, cell: Cell) -> list[list[str]]:
 
 
 def uncertainty_rows(spread: Uncertainty, sees_world: bool) -> list[list[str]]:
-    figures = {
-        "at the samples": (spread.at_samples, spread.at_samples_relative),
-        "over the workspace": (spread.workspace, spread.workspace_relative),
+    places = {
+        "at the samples": (
+            spread.at_samples,
+            spread.at_samples_relative,
+            spread.at_samples_parameters,
+        ),
+        "over the workspace": (
+            spread.workspace,
+            spread.workspace_relative,
+            spread.workspace_parameters,
+        ),
     }
-    rows = [[name, *(shown(size, "m") for size in sizes)] for name, sizes in figures.items()]
-    return [row[:2] for row in rows] if sees_world else [["", "absolute", "relative"], *rows]
+    rows = [["", "absolute", "relative", "from the parameters"]]
+    rows += [[name, *(shown(size, "m") for size in sizes)] for name, sizes in places.items()]
+    if not sees_world:
+        return rows
+    return [[name, whole.replace("absolute", "in all"), share] for name, whole, _, share in rows]
 
 
-def uncertainty_notes(cell: Cell) -> Iterator[str]:
-    if not cell.sees_world:
+def uncertainty_notes(calibration: Calibration) -> Iterator[str]:
+    model = calibration.model
+    if not model.cell.sees_world:
         yield "Nothing measures the world: relative is what remains after a rigid alignment."
-    if not any(measurement.states_noise for measurement in cell.measurements):
-        yield "This takes every residual for the instrument's. State its `noise` to test that."
+    if not (own := 3**0.5 * model.unmodelled[0]):
+        yield "The instrument's noise explains the residuals, so more samples would lower this."
+        return
+    yield f"The robot's own error is {shown(own, 'm')}. More samples lower only the rest."
+    is_known = any(measurement.states_noise for measurement in model.cell.measurements)
+    if not (is_known or set(NOISE_COLUMNS) & set(calibration.samples.columns)):
+        yield "That counts the instrument's noise as the robot's. State its `noise` to take it out."
 
 
-def _uncertainty(spread: Uncertainty, cell: Cell) -> Iterator[str]:
+def _uncertainty(spread: Uncertainty, calibration: Calibration) -> Iterator[str]:
     yield "Predicted error of the tool's position (RMS)"
-    yield from table(uncertainty_rows(spread, cell.sees_world))
-    yield from (f"  {note}" for note in uncertainty_notes(cell))
+    yield from table(uncertainty_rows(spread, calibration.model.cell.sees_world))
+    yield from (f"  {note}" for note in uncertainty_notes(calibration))
+
+
+def iso_table(poses: Sequence[PoseAccuracy]) -> str:
+    rows = [["first row", "visits", "accuracy AP", "repeatability RP"]]
+    for pose in poses:
+        sizes = [shown(pose.accuracy, "m"), shown(pose.repeatability, "m")]
+        for angles in (pose.accuracy_abc, pose.repeatability_abc) if pose.accuracy_abc else ():
+            sizes.append(f"{_spaced(np.degrees(angles), 4)} deg")
+        rows.append([str(pose.rows[0]), str(len(pose.rows)), *sizes])
+    rows[0] += ["AP a b c", "RP a b c"] * any(pose.accuracy_abc for pose in poses)
+    rows = [row + [""] * (len(rows[0]) - len(row)) for row in rows]
+    return "\n".join(["Poses that were visited repeatedly, by ISO 9283", *table(rows)])
 
 
 def frames(calibration: Calibration) -> Iterator[str]:
@@ -159,6 +192,10 @@ def frames(calibration: Calibration) -> Iterator[str]:
         unseen = " (nominal: not measured)"
     yield f"Tool: in {mechanism.tip_link}{unseen}"
     yield from _frame(model.tip_from_tool)
+    if (rigid := calibration.rigid) is not None:
+        yield "Those two go with the joint terms. For raw joint values and rigid/robot.urdf, take:"
+        for name, frame in (("base", rigid.world_from_base), ("tool", rigid.tip_from_tool)):
+            yield f"  {name} {[*_frame(frame)][-1].strip()}"
 
 
 def _frame(transform: Array) -> Iterator[str]:
@@ -188,9 +225,13 @@ def facts(calibration: Calibration) -> Iterator[str]:
             f"{title(each, channels)} {shown(fit.noise[each.channel], each.unit)}"
             for each in channels
         )
-        yield f"Noise on each axis, one sigma: {', '.join(levels)}."
+        yield f"Residual on each axis, one sigma: {', '.join(levels)}."
     if fit.tolerances:
-        sizes = (f"{name} {shown(v, FAMILY_UNITS[name])}" for name, v in fit.tolerances.items())
+        sizes = (
+            f"{name} {shown(v, FAMILY_UNITS[name])}"
+            for name, v in fit.tolerances.items()
+            if name in FAMILY_UNITS
+        )
         yield f"Tolerances, one sigma: {', '.join(sizes)}."
     for parameter, value, sigma in zip(model.parameters, model.values, model.sigmas, strict=True):
         if parameter.role is Role.TIMING:
@@ -205,10 +246,9 @@ def facts(calibration: Calibration) -> Iterator[str]:
         )
     if any(parameter.role is Role.JOINT_TERM for parameter in free):
         yield (
-            "A URDF cannot hold joint terms: use `predict`, the planner services or "
-            "parameters.yaml."
+            "A URDF cannot hold joint terms. `predict`, the planner services and corrected joint "
+            "states apply them; everything else should use rigid/."
         )
-        yield "If you will use the URDF alone, calibrate without `joint_terms`."
 
 
 def dependency_line(dependency: Dependency) -> str:
