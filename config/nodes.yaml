@@ -87,6 +87,8 @@
     tool_frame: "calibrated_tool"
     # The node whose robot_description is set on applying. Empty: none.
     robot_state_publisher: ""
+    # Publish the URDF and the frames that go with corrected joint states, not raw ones.
+    corrected_joints: false
     # The most that ~/compensate may move a joint, in metres or radians.
     largest_correction: 0.05
     # Seconds to wait for the capture node.

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from calib_ros.analysis.calibration import Calibration, calibrate
+from calib_ros.analysis.calibration import Calibration, calibrate, rigid_model
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
 from calib_ros.errors import CalibError
+from calib_ros.estimation.model import Model
 from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
 from calib_ros.nodes.description_setter import DescriptionSetter
@@ -40,6 +41,9 @@ class CalibrationOptions(StoreOptions):
     robot_state_publisher: str = option(
         "", "The node whose robot_description is set on applying. Empty: none."
     )
+    corrected_joints: bool = option(
+        False, "Publish the URDF and the frames that go with corrected joint states, not raw ones."
+    )
     largest_correction: float = option(
         0.05, "The most that ~/compensate may move a joint, in metres or radians.", positive=True
     )
@@ -53,6 +57,9 @@ class CalibrationNode(Node):
         self._store = CalibrationStore(self._options.data_folder(self))
         self._waiter = Waiter(self)
         self._applied: Applied | None = None
+        self._in_force: Calibration | None = None
+        self._live_outputs: list[str] = []
+        self.create_subscription(String, "live_outputs", self._hear_outputs, messages.LATCHED)
         self._is_solving = False
         self._samples = self.create_client(
             GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
@@ -66,7 +73,7 @@ class CalibrationNode(Node):
         serve(self, Calibrate, "~/calibrate", self._calibrate)
         serve(self, Apply, "~/apply", self._apply)
         serve(self, PlanPoses, "~/plan_poses", self._plan_poses)
-        HistoryServices(self, self._waiter, self._store, self._result)
+        HistoryServices(self, self._waiter, self._store, self._whole_result)
         PlannerServices(self, self._require_applied, self._options.largest_correction)
         diagnostics.publish_diagnostics(self, self._status)
 
@@ -85,8 +92,29 @@ class CalibrationNode(Node):
 
     def _restore(self) -> bool:
         if self._applied_name is None and (name := self._store.applied()):
-            self._publish(name, self._store.load(name))
+            self._publish(name, self._load(name))
         return True
+
+    def _load(self, name: str) -> Calibration:
+        calibration = self._store.load(name)
+        return replace(calibration, rigid=rigid_model(calibration))
+
+    def _hear_outputs(self, message: String) -> None:
+        calibration = self._in_force
+        before = calibration and self._published_model(calibration)
+        self._live_outputs = message.data.split()
+        if calibration and self._applied and self._published_model(calibration) is not before:
+            self._publish(self._applied.name, calibration)
+
+    def _published_model(self, calibration: Calibration) -> Model:
+        """The rigid one, unless the joint terms are applied on the way to TF."""
+        has_platform = calibration.model.cell.robot.mechanism.floats_in_urdf
+        applies_terms = (
+            self._options.corrected_joints
+            or "corrected_joints" in self._live_outputs
+            or ("platform_tf" in self._live_outputs and has_platform)
+        )
+        return calibration.model if applies_terms else calibration.rigid or calibration.model
 
     async def _calibrate(self, request: Calibrate.Request, response: Calibrate.Response) -> None:
         if self._is_solving:
@@ -113,6 +141,8 @@ class CalibrationNode(Node):
 
         def work() -> Calibration:
             calibration = calibrate(cell, messages.samples_from(stored))
+            record = {**calibration.record, "cell": self._options.cell, "samples": "captured live"}
+            calibration = replace(calibration, rigid=rigid_model(calibration), record=record)
             self._store.save(name, calibration)
             return calibration
 
@@ -141,7 +171,7 @@ class CalibrationNode(Node):
 
     async def _apply(self, request: Apply.Request, response: Apply.Response) -> None:
         name = request.name or self._store.newest()
-        calibration = await self._waiter.in_worker(lambda: self._store.load(name))
+        calibration = await self._waiter.in_worker(lambda: self._load(name))
         response.result = self._result(name, calibration)
         response.message = await self._put_in_force(name, calibration, force=request.force)
         response.result.applied = True
@@ -161,9 +191,10 @@ class CalibrationNode(Node):
         return " ".join(notes).strip()
 
     def _publish(self, name: str, calibration: Calibration) -> None:
-        frames, urdf = self._frames(calibration), calibration.model.urdf()
+        frames, urdf = self._frames(calibration), self._published_model(calibration).urdf()
         require_publishable(frames)
         self._applied = Applied(name, calibration.model, frames.base.header.frame_id)
+        self._in_force = calibration
         self._static.publish(frames.static)
         self._urdf.publish(String(data=urdf))
         self._results.publish(self._result(name, calibration))
@@ -172,7 +203,12 @@ class CalibrationNode(Node):
         self.get_logger().info(" ".join([f"'{name}' is applied.", *frames.notes]))
 
     def _frames(self, calibration: Calibration) -> Frames:
-        return frames_of(calibration, self._options.world_frame, self._options.tool_frame)
+        model, options = self._published_model(calibration), self._options
+        return frames_of(calibration, model, options.world_frame, options.tool_frame)
+
+    def _whole_result(self, name: str, calibration: Calibration) -> Result:
+        """With the base and tool of calibration.json, whichever are on TF."""
+        return self._result(name, replace(calibration, rigid=None))
 
     def _result(self, name: str, calibration: Calibration) -> Result:
         frames, verdict = self._frames(calibration), calibration.verdict

@@ -8,6 +8,7 @@ from geometry_msgs.msg import TransformStamped
 
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.errors import CellError
+from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.nodes.messages import transform_message
@@ -25,9 +26,9 @@ class Frames:
     clash: str  # why they cannot be published, if so
 
 
-def frames_of(calibration: Calibration, world_frame: str, tool_frame: str) -> Frames:
-    """An empty `world_frame` stands for the frame that the samples were measured in."""
-    model = calibration.model
+def frames_of(calibration: Calibration, model: Model, world_frame: str, tool_frame: str) -> Frames:
+    """Those of its `model`, or of its rigid one. An empty `world_frame` stands for the frame that
+    the samples were measured in."""
     mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
     base_link, notes = mechanism.base_link, []
     newest_first = calibration.samples.label("frame_id")[::-1]

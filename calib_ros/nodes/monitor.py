@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from calib_ros.analysis.drift import Drift, DriftMonitor
@@ -71,6 +71,10 @@ class MonitorNode(Node):
         self.create_subscription(Result, "calibration/result", self._hear_result, messages.LATCHED)
         self._joint_states = self.create_publisher(JointState, "~/corrected_joint_states", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
+        # The calibration node publishes the URDF and the frames that go with these.
+        outputs = [name for name in ("corrected_joints", "platform_tf") if getattr(options, name)]
+        self._outputs = self.create_publisher(String, "live_outputs", messages.LATCHED)
+        self._outputs.publish(String(data=" ".join(outputs)))
         steady_timer(self, 0.2, self._follow_applied)
         steady_timer(self, 0.1, self._judge)
         if options.corrected_joints or options.platform_tf:
