@@ -13,8 +13,17 @@ from scenarios.common import shipped
 
 def coverage():
     for name in trust.CELLS:
-        inside, ratio = trust.coverage(name, 200)
-        yield f"{name}: {inside:.1%} in the 95% region, true over stated RMS {ratio:.3f}"
+        for states_noise, case in ((True, "noise stated"), (False, "the parameters' share")):
+            inside, ratio = trust.coverage(name, 200, states_noise=states_noise)
+            yield f"{name}, {case}: {inside:.1%} in the 95% region, true over stated {ratio:.3f}"
+
+
+def imperfections():
+    for name in ("ur5", "stewart"):
+        for kind, sizes in trust.IMPERFECT.items():
+            ratio, passed = trust.imperfect(name, sizes, 6)
+            yield f"{name}, {kind}: true over stated RMS {ratio:.2f}; {passed} of 6 fit to apply"
+        yield f"{name}: without joint errors, auto costs {trust.cost_of_auto(name, 30) - 1:.1%}"
 
 
 def outliers():
@@ -79,7 +88,16 @@ def joint_terms():
         )
 
 
-PARTS = [coverage, outliers, compensation, planning, drift, closed_chains, joint_terms]
+PARTS = [
+    coverage,
+    imperfections,
+    outliers,
+    compensation,
+    planning,
+    drift,
+    closed_chains,
+    joint_terms,
+]
 
 if __name__ == "__main__":
     for part in PARTS:

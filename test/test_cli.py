@@ -47,7 +47,7 @@ def test_every_shipped_cell_is_simulated_and_calibrated(template, cli, tmp_path)
 
     predicted = table(cli("predict", out / "calibration.json", samples)[1])
     true = table(cli("predict", truth, samples)[1])
-    assert predicted.dtype.names == ("x", "y", "z", "qx", "qy", "qz", "qw", "sigma_position")
+    assert predicted.dtype.names[:8] == ("x", "y", "z", "qx", "qy", "qz", "qw", "sigma_position")
     error = cells.rms(np.column_stack([predicted[axis] - true[axis] for axis in "xyz"]))
     assert error < 2.5 * cells.rms(predicted["sigma_position"][:, None])
 

@@ -126,7 +126,10 @@ def test_each_station_has_its_own_base_and_the_last_is_the_result(kind, observer
     samples = samples.with_columns(readings).with_label("station", stations)
     calibration = calibrate(cell, samples)
     assert calibration.verdict.fit_to_apply and not calibration.fit.outliers
-    assert cells.true_error(calibration.model, simulated) < 2.5 * calibration.uncertainty.workspace
+    assert (
+        cells.true_error(calibration.model, simulated)
+        < 2.5 * calibration.uncertainty.workspace_parameters
+    )
     assert calibration.held_out.errors["calibrated"][0].rms < 1.5e-4
     assert validate(calibration.model, samples)[0].rms < 1e-4
 

@@ -70,7 +70,9 @@ def test_the_covariance_is_as_large_as_the_true_errors(robot):
         simulated = SimulatedCell(cell, seed=seed)
         model = fit(cell, simulated.samples(40)).model
         true.append(cells.true_error(model, simulated, 50))
-        stated.append(cells.rms(model.predict(simulated.random_joints(50)).sigma_position[:, None]))
+        stated.append(
+            cells.rms(model.predict(simulated.random_joints(50)).sigma_parameters[:, None])
+        )
     assert np.mean(true) / np.mean(stated) == pytest.approx(1, abs=0.15)
 
 

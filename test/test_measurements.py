@@ -38,7 +38,7 @@ def test_contacts_find_the_robot_and_an_unknown_tool(kind):
     assert calibration.verdict.fit_to_apply
     assert (
         relative_error(calibration.model, simulated)
-        < 3 * calibration.uncertainty.workspace_relative
+        < 3 * calibration.uncertainty.workspace_parameters
         < 3e-4
     )
 

@@ -23,7 +23,10 @@ def test_the_true_error_is_the_stated_one(robot, kind):
     simulated = SimulatedCell(eye_in_hand(robot, kind), seed=1)
     calibration = calibrate(simulated.cell, simulated.samples(80))
     assert calibration.verdict.fit_to_apply
-    assert cells.true_error(calibration.model, simulated) < 2.5 * calibration.uncertainty.workspace
+    assert (
+        cells.true_error(calibration.model, simulated)
+        < 2.5 * calibration.uncertainty.workspace_parameters
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

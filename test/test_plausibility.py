@@ -61,7 +61,11 @@ def test_a_scaras_tool_height_stays_nominal_and_is_said_to_be_unseen():
     result = calibrate(simulated.cell, simulated.samples(40))
     assert result.verdict.fit_to_apply and "cannot see tool.z" in result.verdict.warnings[0]
     assert result.model.by_name["tool.z"] == 0 and result.model.sigmas[8] > 0.03
-    assert cells.true_error(result.model, simulated) < 2 * result.uncertainty.workspace < 1e-4
+    assert (
+        cells.true_error(result.model, simulated)
+        < 2 * result.uncertainty.workspace_parameters
+        < 1e-4
+    )
 
 
 def test_bed_probes_do_not_give_a_deltas_size():

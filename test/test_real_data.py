@@ -12,6 +12,7 @@ from scenarios import chains
 from calib_ros import calibrate, cell_from_dict, fit, pivot, save_samples, validate
 from calib_ros.analysis.term_selection import try_terms
 from calib_ros.formats.sample_table import marked_as_si
+from calib_ros.samples import concatenate
 
 
 @pytest.fixture
@@ -89,11 +90,50 @@ def test_delta_printer_from_contacts_and_distances(record_property):
     assert cells.rms(misses) <= 0.07e-3
 
 
-def test_ur5_with_joint_terms(record_property):
-    calibration = calibrate(cells.cell("ur5", joint_terms="auto"), real_data.ur5("grid"))
-    [position] = validate(calibration.model, real_data.ur5("random"))
-    record_property("mean", position.mean)
-    assert position.mean <= 0.095e-3
+ROBOTS = {
+    "ur10": lambda: (real_data.ur10_cell(), *real_data.split_third(real_data.ur10())),
+    "ur5": lambda: (cells.document("ur5"), real_data.ur5("grid"), real_data.ur5("random")),
+    "stewart": lambda: (cells.document("jugglebot"), *real_data.split_third(real_data.stewart())),
+}
+
+
+def errors_with(terms, document, training, testing):
+    """The held-out errors, and their RMS over the stated one."""
+    cell = cell_from_dict(
+        {**document, "mechanism": {**document["mechanism"], "joint_terms": terms}}
+    )
+    calibration = calibrate(cell, training)
+    assert calibration.verdict.fit_to_apply
+    errors = validate(calibration.model, testing)[0]
+    return errors, errors.rms / cells.rms(
+        calibration.model.predict(testing).sigma_position[:, None]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "figure", "most"),
+    [("ur10", "rms", 0.12), ("ur5", "mean", 0.06), ("stewart", "rms", 0.62)],
+)
+def test_joint_terms_reach_the_robots_repeatability_and_the_error_is_stated(name, figure, most):
+    (errors, ratio), (_, plain) = (errors_with(terms, *ROBOTS[name]()) for terms in ("auto", []))
+    assert 1e3 * getattr(errors, figure) <= most
+    assert 0.7 < ratio < 1.4 and 0.7 < plain < 1.4
+
+
+def test_a_hundred_poses_of_the_ur10_are_enough_for_its_maps():
+    document, training, testing = ROBOTS["ur10"]()
+    rows = np.random.default_rng(0).permutation(len(training))[:100]
+    assert errors_with("auto", document, training[rows], testing)[0].rms <= 0.22e-3
+
+
+@pytest.mark.parametrize("terms", ["auto", []])
+@pytest.mark.parametrize("name", ROBOTS)
+def test_the_stated_error_holds_beyond_the_measured_range(name, terms):
+    document, *parts = ROBOTS[name]()
+    samples = concatenate(parts)[:: 3 if name == "ur10" else 1]
+    first = samples.joints[:, 0]
+    beyond = first > first.min() + 0.7 * np.ptp(first)
+    assert 0.5 < errors_with(terms, document, samples[~beyond], samples[beyond])[1] < 2
 
 
 SETS = {

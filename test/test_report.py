@@ -47,7 +47,7 @@ def test_the_report_is_whole_offline_and_keeps_names_as_text():
     ]
     assert [word for word in page.words if word in titles] == titles
     figures = json.loads(re.search('id="figures">(.*?)</script>', text)[1])
-    assert len(figures) == 7 and all(figure["data"][0]["x"] for figure in figures)
+    assert len(figures) == 14 and all(figure["data"][0]["x"] for figure in figures)
     assert "<" not in json.dumps(figures)
 
 

@@ -18,7 +18,7 @@ def test_a_calibration_predicts_what_it_did(cli):
     now, then = (
         np.loadtxt(f, delimiter=",", skiprows=1) for f in (printed, STORED / "predicted.csv")
     )
-    assert_allclose(now, then, atol=1e-12)
+    assert_allclose(now[:, :8], then, atol=1e-12)
 
 
 def test_its_cell_and_samples_give_it_again():

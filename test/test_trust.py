@@ -12,8 +12,9 @@ TERMS = ["gain", "backlash", "harmonics", "compliance"]
 
 
 @pytest.mark.parametrize("name", trust.CELLS)
-def test_the_stated_region_holds_the_truth(name):
-    inside, ratio = trust.coverage(name, 40)
+@pytest.mark.parametrize("states_noise", [True, False])
+def test_the_stated_region_holds_the_truth(name, states_noise):
+    inside, ratio = trust.coverage(name, 40, states_noise=states_noise)
     # With forty cells the share has a standard error of up to 3.7%: allow three.
     assert inside > 0.84 and ratio == pytest.approx(1, abs=0.15)
 

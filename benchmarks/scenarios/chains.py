@@ -83,7 +83,7 @@ def true_over_predicted(cell, runs):
         simulated = SimulatedCell(cell, seed=seed)
         model, joints = fit(cell, simulated.samples(50)).model, simulated.random_joints(50)
         misses = points(model, joints) - points(simulated.truth, joints)
-        figures.append([rms(misses), rms(model.predict(joints).sigma_position[:, None])])
+        figures.append([rms(misses), rms(model.predict(joints).sigma_parameters[:, None])])
     true, predicted = np.mean(figures, axis=0)
     return true / predicted
 

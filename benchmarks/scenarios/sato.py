@@ -49,7 +49,7 @@ def experiment(runs, tilt=10, **options):
             {
                 "before": aligned_error(TEST_POINTS, true),
                 "aligned": aligned_error(found, true),
-                "aligned_predicted": rms(predicted.relative[:, None]),
+                "aligned_predicted": rms(predicted.of_parameters[:, None]),
                 "absolute": rms(found - true),
                 "absolute_predicted": rms(predicted.absolute[:, None]),
                 "failed": float(not result.converged),

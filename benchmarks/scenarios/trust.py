@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from calib_ros import SimulatedCell, fit
+from calib_ros import Imperfections, SimulatedCell, calibrate, cell_from_dict, fit
 from calib_ros.geometry import transforms
 from calib_ros.samples import POSE_COLUMNS, named
 from scenarios.common import points, rms, shipped
@@ -18,22 +18,28 @@ CELLS = {
 }
 
 
-def coverage(name, runs):
+def coverage(name, runs, *, states_noise=True):
     """The share of true positions in the stated 95% region, and true over stated RMS error.
 
-    The fit is told neither the noise nor the tolerances.
+    The fit is not told the tolerances. Without the noise either, this is of the parameters' share.
     """
     make, count = CELLS[name]
     cell, inside, true, stated = make(), [], [], []
+    if states_noise:
+        [entry] = cell.document["measurements"]
+        noise = {"position": 2e-5, "rotation": 2e-4} if entry["type"] == "pose" else 2e-5
+        document = {**cell.document, "measurements": [{**entry, "noise": noise}]}
+        cell = cell_from_dict(document, folder=cell.folder)
     for seed in range(runs):
         simulated = SimulatedCell(cell, seed=seed, position_noise=2e-5)
         model, joints = fit(cell, simulated.samples(count)).model, simulated.random_joints(20)
         prediction = model.predict(joints)
         misses = prediction.world_from_tool[:, :3, 3] - points(simulated.truth, joints)
-        whitened = np.linalg.solve(prediction.covariance[:, :3, :3], misses[..., None])[..., 0]
+        covariance = prediction.covariance if states_noise else prediction.parameter_covariance
+        whitened = np.linalg.solve(covariance[:, :3, :3], misses[..., None])[..., 0]
         inside.append(np.sum(misses * whitened, axis=1) <= chdtri(3, 0.05))
         true.append(misses)
-        stated.append(prediction.sigma_position[:, None])
+        stated.append(np.sqrt(np.einsum("nii->ni", covariance[:, :3, :3])))
     return float(np.mean(inside)), rms(np.concatenate(true)) / rms(np.concatenate(stated))
 
 
@@ -65,3 +71,43 @@ def outliers(name, fault, runs, count=100):
         found.append(is_named[is_bad].mean())
         wronged += int(is_named[~is_bad].sum())
     return max(spoilt / clean for spoilt, clean in errors), float(np.mean(found)), wronged
+
+
+IMPERFECT = {
+    "roughness": Imperfections(roughness=2e-4),
+    "play": Imperfections(play=2e-4),
+    "warm-up": Imperfections(warm_up=1e-4),
+    "distortion": Imperfections(distortion=1e-4),
+    "all four": Imperfections(roughness=2e-4, play=1e-4, warm_up=1e-4, distortion=5e-5),
+}
+
+
+def imperfect(name, imperfections, runs, count=200):
+    """True over stated RMS error with `auto` and the noise stated, and the runs that pass."""
+    noise = {"position": 2e-5, "rotation": 1e-4}
+    measurements = [{"type": "pose", "noise": noise}]
+    plain = shipped(name, measurements=measurements)
+    cell, figures = shipped(name, measurements=measurements, mechanism={"joint_terms": "auto"}), []
+    for seed in range(runs):
+        simulated = SimulatedCell(
+            plain, seed=seed, position_noise=2e-5, rotation_noise=1e-4, imperfections=imperfections
+        )
+        result, joints = calibrate(cell, simulated.samples(count)), simulated.random_joints(200)
+        if result.verdict.fit_to_apply:
+            prediction = result.model.predict(joints)
+            misses = (prediction.world_from_tool - simulated.attained(joints))[:, :3, 3]
+            figures.append([rms(misses), rms(prediction.sigma_position[:, None])])
+    true, stated = np.sqrt(np.mean(np.square(figures), axis=0)) if figures else (np.nan, np.nan)
+    return true / stated, len(figures)
+
+
+def cost_of_auto(name, runs, count=60):
+    """The true error with `joint_terms: auto` over that without, on a robot that needs no term."""
+    cells, errors = (shipped(name, mechanism={"joint_terms": "auto"}), shipped(name)), []
+    for seed in range(runs):
+        simulated = SimulatedCell(cells[1], seed=seed)
+        samples, joints = simulated.samples(count), simulated.random_joints(100)
+        true = points(simulated.truth, joints)
+        errors.append([rms(points(calibrate(c, samples).model, joints) - true) for c in cells])
+    with_auto, without = np.sqrt(np.mean(np.square(errors), axis=0))
+    return with_auto / without

@@ -31,7 +31,7 @@ def compensation(name, runs):
         meant = points(Model.exact(cell), planned[served])
         misses = [points(simulated.truth, each[served]) - meant for each in (planned, corrected)]
         figures.append(
-            [*map(rms, misses), rms(model.predict(corrected[served]).sigma_position[:, None])]
+            [*map(rms, misses), rms(model.predict(corrected[served]).sigma_parameters[:, None])]
         )
     return np.sqrt(np.mean(np.square(figures), axis=0))
 
@@ -46,7 +46,7 @@ def planning(name, random_count, runs):
         for poses in (planned.joints, simulated.random_joints(random_count)):
             model = fit(cell, measured_at(simulated, poses)).model
             row += [
-                rms(error_map(model, joints).absolute[:, None]),
+                rms(error_map(model, joints).of_parameters[:, None]),
                 rms(points(model, joints) - points(simulated.truth, joints)),
             ]
         figures.append(row)

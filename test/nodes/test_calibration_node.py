@@ -201,3 +201,28 @@ def test_a_mistake_in_live_streams_is_named_and_fixed_by_the_cell_file(bench):
     result = bench.demand(Calibrate, "calibration/calibrate", name="fixed", apply=True).result
     model = load_calibration(bench.folder / "calibration" / "calibrations" / "fixed").model
     assert result.applied and cells.true_error(model, simulated) < 2e-4
+
+
+def test_raw_joint_states_get_the_rigid_result_and_corrected_ones_the_whole(bench):
+    cell = cells.cell("ur5", joint_terms=["gain"], tolerances={"gain": 0.005})
+    calibration = calibrate(cell, SimulatedCell(cell).samples(60))
+    save_calibration(bench.folder / "calibration" / "calibrations" / "one", calibration)
+    bench.start("calibration", UR5)
+    frames, urdfs = (
+        bench.listen(TFMessage, "/tf_static"),
+        bench.listen(String, "calibration/robot_description"),
+    )
+
+    def check(model, count):
+        bench.wait(lambda: len(frames) == len(urdfs) == count)
+        expected = transforms.to_xyz_quaternion(
+            np.array([model.world_from_base, model.tip_from_tool])
+        )
+        assert_allclose(list(edges(frames[-1]).values()), expected, atol=1e-12)
+        assert urdfs[-1].data == model.urdf()
+
+    result = bench.demand(Apply, "calibration/apply", name="one").result
+    check(calibration.rigid, 1)
+    assert result.base.transform == frames[-1].transforms[0].transform
+    bench.start("monitor", None, corrected_joints=True)
+    check(calibration.model, 2)

@@ -81,7 +81,7 @@ def test_compensated_commands_put_the_simulated_tool_where_they_meant(bench, nam
             meant = Model.exact(model.cell).poses([joints])[0, :3, 3]
             misses.append([reached(plain) - meant, reached(answer.trajectory) - meant])
     before, after = (cells.rms(each) for each in np.transpose(misses, (1, 0, 2)))
-    stated = cells.rms(model.predict(planned).sigma_position[:, None])
+    stated = cells.rms(model.predict(planned).sigma_parameters[:, None])
     record_property("before, after, stated", (before, after, stated))
     assert len(misses) >= 8 and after < before / 10 and after < 1.5 * stated
 
