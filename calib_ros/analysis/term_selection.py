@@ -21,6 +21,7 @@ _STANDARD_ERRORS = 2.0
 # On few samples the held-out error is a noisy judge. At this logarithm of the odds, a term is kept
 # unless it loses more than a standard error.
 _SURE_ODDS = 10.0
+_LEAST_ODDS = 2.0  # below this, a gain on held-out samples is more likely luck
 
 
 @dataclass(frozen=True)
@@ -95,4 +96,5 @@ def _pays(before: Array, after: Array, odds: float) -> bool:
     luck = saved.std() / np.sqrt(len(saved))
     if odds > _SURE_ODDS:
         return bool(saved.mean() > -luck)
-    return bool(saved.mean() > max(_STANDARD_ERRORS * luck, _LEAST_GAIN * before.mean()))
+    needed = max(_STANDARD_ERRORS * luck, _LEAST_GAIN * before.mean())
+    return bool(odds > _LEAST_ODDS and saved.mean() > needed)
