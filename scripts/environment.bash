@@ -46,7 +46,8 @@ build_interfaces() {
   local packages=("$work/colcon/source")
   mkdir -p "${packages[0]}" && ln -sfn "$root"/* "${packages[0]}" || return
   python3 -c 'import tf2_msgs.msg' || packages+=("$root/scripts/tf2_msgs")
-  MAKEFLAGS="-j$(nproc)" python3 -m colcon --log-base "$work/colcon/log" build \
+  python3 -c 'import control_msgs.action' || packages+=("$root/scripts/control_msgs")
+  CALIB_ROS_DISTRO="$distro" MAKEFLAGS="-j$(nproc)" python3 -m colcon --log-base "$work/colcon/log" build \
     --paths "${packages[@]}" --symlink-install \
     --build-base "$work/colcon/build" --install-base "$work/colcon/install" \
     --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$work/env/bin/python3"
@@ -87,7 +88,8 @@ if [[ "$ros" == wheels ]]; then
   export AMENT_PREFIX_PATH="$work/env" CMAKE_PREFIX_PATH="$work/env"
 fi
 # Other files are installed as links, so only their names matter.
-built_from="$(cd "$root" && tail -n +1 CMakeLists.txt package.xml cmake/* msg/* srv/* action/* &&
+built_from="$(cd "$root" && tail -n +1 CMakeLists.txt package.xml cmake/* msg/* srv/* action/* \
+  scripts/control_msgs/{CMakeLists.txt,*/*.*} &&
   find config launch -type f ! -name '*.pyc' | sort)"
 step interfaces "$built_from" "building the ROS interfaces (about a minute)" build_interfaces
 exec 9>&-
