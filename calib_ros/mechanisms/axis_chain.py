@@ -39,8 +39,9 @@ class AxisChain(Mechanism):
         return Kinematics(frames[-1], twists @ self._by_parameters, twists @ self._by_joints)
 
     def skeleton(self, values: Array, joints: Array) -> Array:
-        places = np.array([np.zeros(3), *(f[0, :3, 3] for f in self._frames(values, joints[None]))])
-        return np.stack([places[:-1], places[1:]], axis=1)
+        origins = [frame[:, :3, 3] for frame in self._frames(values, joints)]
+        places = np.stack([np.zeros((len(joints), 3)), *origins], axis=1)
+        return np.stack([places[:, :-1], places[:, 1:]], axis=2)
 
     def urdf(self, values: Array) -> str:
         """Its joints are in metres and radians, whatever `joints.scale` is."""

@@ -135,8 +135,11 @@ class ClosedChain(Mechanism):
         return keep_drawing(draw, count)
 
     def skeleton(self, values: Array, joints: Array) -> Array:
-        frames = self._links.frames(values, self._closure.solve(values, joints[None]))
+        frames = self._links.frames(values, self._closure.solve(values, joints))
         return self._links.skeleton(frames, self.tip_link)
+
+    def urdf_joints(self, values: Array, joints: Array) -> dict[str, Array]:
+        return dict(zip(self._links.variables, self._closure.solve(values, joints).T, strict=True))
 
     def urdf(self, values: Array) -> str:
         return self._links.urdf(values)

@@ -78,7 +78,7 @@ class Harmonics(_PerJoint):
         joints = self._joints
         ranges = 2 * np.diff(joints.limits)[:, 0] * np.abs(joints.scale)
         self._periods = np.where(
-            joints.slides, np.where(np.isfinite(ranges), ranges, 1.0), 2 * np.pi
+            joints.slides, np.where(np.isfinite(ranges) & (ranges > 0), ranges, 1.0), 2 * np.pi
         )
         if "periods" in settings:
             self._periods = settings.array("periods", (len(joints.names),))

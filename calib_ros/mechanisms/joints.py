@@ -48,6 +48,11 @@ class Joints:
         return bool(np.isfinite(self.limits).all())
 
     @property
+    def are_locked(self) -> Array:
+        """(J,): whether its limits are equal."""
+        return np.asarray(self.limits[:, 0] == self.limits[:, 1])
+
+    @property
     def small_step(self) -> Array:
         """(J,): a move over which the kinematics are nearly linear."""
         return np.where(self.slides, 0.03, 0.3) / np.abs(self.scale)

@@ -77,7 +77,7 @@ class LinkTree:
 
     def joints(self, names: Iterable[str]) -> Joints:
         own = [self._tree.joints[name] for name in names]
-        limits = np.array([joint.limits or (-np.inf, np.inf) for joint in own]).reshape(-1, 2)
+        limits = np.array([self._tree.limits(joint.name) for joint in own]).reshape(-1, 2)
         return Joints.of([j.name for j in own], [j.type == "prismatic" for j in own], limits=limits)
 
     @remembers_last
@@ -136,12 +136,11 @@ class LinkTree:
         return loads
 
     def skeleton(self, frames: Frames, tip: str) -> Array:
-        """As `Mechanism.skeleton`, at the first of the frames' samples."""
-        places = frames[:, 0, :3, 3]
+        """As `Mechanism.skeleton`."""
+        places = frames[:, :, :3, 3]
         links = [[places[1 + step.parent], places[1 + at]] for at, step in enumerate(self._steps)]
-        return np.array(
-            [*links, [places[1 + self._places[tip][0]], self.pose(frames, tip)[0, :3, 3]]]
-        )
+        links.append([places[1 + self._places[tip][0]], self.pose(frames, tip)[:, :3, 3]])
+        return np.moveaxis(np.array(links), 2, 0)
 
     def urdf(self, values: Array) -> str:
         is_changed = (values != nominal_values(self.parameters)).reshape(-1, 6).any(axis=1)

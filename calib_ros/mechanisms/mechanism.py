@@ -103,8 +103,13 @@ class Mechanism(ABC):
         return self.joints.random(generator, count)
 
     def skeleton(self, values: Array, joints: Array) -> Array:
-        """(K, 2, 3): the ends of its links in the base, at (J,) joint values, for a picture."""
-        return np.array([[np.zeros(3), self.poses(values, joints[None])[0, :3, 3]]])
+        """(N, K, 2, 3): the ends of its links in the base, for a picture or a clearance."""
+        tips = self.poses(values, joints)[:, None, :3, 3]
+        return np.stack([np.zeros_like(tips), tips], axis=2)
+
+    def urdf_joints(self, values: Array, joints: Array) -> dict[str, Array]:
+        """The (N,) values of those joints of its URDF that it can tell, passive ones too."""
+        return {}
 
     def urdf(self, values: Array) -> str:
         """The robot description with this geometry. Without one of its own, the tip floats."""

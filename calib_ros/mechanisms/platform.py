@@ -46,9 +46,11 @@ class Platform(Mechanism):
 
     def skeleton(self, values: Array, joints: Array) -> Array:
         lower, upper = (each[:, :3, 3] for each in self.joint_frames(values))
-        upper = transforms.apply(self.poses(values, joints[None])[0], upper)
-        pairs = [(lower, upper), *((ring, np.roll(ring, 1, axis=0)) for ring in (lower, upper))]
-        return np.concatenate([np.stack(pair, axis=1) for pair in pairs])
+        poses = self.poses(values, joints)
+        upper = upper @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]
+        lower = np.broadcast_to(lower, upper.shape)
+        pairs = [(lower, upper), *((ring, np.roll(ring, 1, axis=1)) for ring in (lower, upper))]
+        return np.concatenate([np.stack(pair, axis=2) for pair in pairs], axis=1)
 
     def urdf(self, values: Array) -> str:
         if self._text:

@@ -63,7 +63,10 @@ class UrdfChain(Mechanism):
         return self._links.weight_on_variables(frames, gravity)
 
     def skeleton(self, values: Array, joints: Array) -> Array:
-        return self._links.skeleton(self._links.frames(values, joints[None]), self.tip_link)
+        return self._links.skeleton(self._links.frames(values, joints), self.tip_link)
+
+    def urdf_joints(self, values: Array, joints: Array) -> dict[str, Array]:
+        return dict(zip(self._links.variables, joints.T, strict=True))
 
     def urdf(self, values: Array) -> str:
         return self._links.urdf(values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -96,6 +97,20 @@ class Tree:
             rule = Mimic(mimic.joint, rule.multiplier * mimic.multiplier, offset)
         return rule
 
+    def limits(self, name: str) -> tuple[float, float]:
+        """The joint's range, within which every joint that mimics it keeps its own too."""
+        # CAD exporters write 0 and 0 for limits that nobody has set.
+        are_set = any(any(joint.limits or ()) for joint in self.joints.values())
+        found = (are_set and self.joints[name].limits) or (-np.inf, np.inf)
+        for joint in self.joints.values():
+            if joint.mimic is None or joint.limits is None or not any(joint.limits):
+                continue
+            with suppress(UrdfError):  # a broken mimic matters only on the chain itself
+                if (rule := self.driver(joint)).joint == name and rule.multiplier:
+                    ends = [(end - rule.offset) / rule.multiplier for end in joint.limits]
+                    found = _narrowed(found, (min(ends), max(ends)))
+        return found
+
     def _add(self, joint: Joint) -> None:
         if joint.name in self.joints:
             raise UrdfError(f"The URDF has two joints named '{joint.name}'. Rename one.")
@@ -129,7 +144,7 @@ def _name(element: Element) -> str:
     return element.attributes["name"]
 
 
-def _numbers(
+def numbers_of(
     owner: str, element: Element, tag: str, attribute: str, default: tuple[float, ...]
 ) -> Array:
     text = element.attribute_of(tag, attribute)
@@ -145,9 +160,15 @@ def _numbers(
     return values
 
 
+def origin_of(owner: str, element: Element) -> Array:
+    """(4, 4), from the element's <origin>."""
+    xyz, rpy = (numbers_of(owner, element, "origin", key, (0, 0, 0)) for key in ("xyz", "rpy"))
+    return transforms.from_xyz_rpy(xyz, rpy)
+
+
 def _mass(link: str, inertial: Element) -> tuple[float, Array]:
-    [mass] = _numbers(f"link '{link}'", inertial, "mass", "value", (0,))
-    return mass, _numbers(f"link '{link}'", inertial, "origin", "xyz", (0, 0, 0))
+    [mass] = numbers_of(f"link '{link}'", inertial, "mass", "value", (0,))
+    return mass, numbers_of(f"link '{link}'", inertial, "origin", "xyz", (0, 0, 0))
 
 
 def _read_joint(element: Element) -> Joint:
@@ -162,17 +183,32 @@ def _read_joint(element: Element) -> Joint:
         return value
 
     def numbers(tag: str, attribute: str, *default: float) -> Array:
-        return _numbers(f"joint '{name}'", element, tag, attribute, default)
+        return numbers_of(f"joint '{name}'", element, tag, attribute, default)
 
     limits = mimic = None
     if kind in ("revolute", "prismatic"):
         lower, upper = numbers("limit", "lower", 0)[0], numbers("limit", "upper", 0)[0]
-        limits = (lower, upper) if lower < upper else None
+        is_stated = element.attribute_of("limit", "lower") is not None
+        limits = (lower, upper) if lower < upper or (lower == upper and is_stated) else None
+    if kind in ("revolute", "prismatic") and element.first("safety_controller") is not None:
+        lower, upper = limits or (-np.inf, np.inf)
+        soft = [
+            numbers("safety_controller", key, 0)[0]
+            if element.attribute_of("safety_controller", key) is not None
+            else hard
+            for key, hard in (("soft_lower_limit", lower), ("soft_upper_limit", upper))
+        ]
+        if any(soft) and np.isfinite(soft).all():
+            limits = _narrowed((lower, upper), (soft[0], soft[1]))
     if element.first("mimic") is not None:
         multiplier, offset = numbers("mimic", "multiplier", 1)[0], numbers("mimic", "offset", 0)[0]
         mimic = Mimic(required("mimic", "joint"), multiplier, offset)
-    origin = transforms.from_xyz_rpy(
-        numbers("origin", "xyz", 0, 0, 0), numbers("origin", "rpy", 0, 0, 0)
-    )
+    origin = origin_of(f"joint '{name}'", element)
     parent, child = required("parent", "link"), required("child", "link")
     return Joint(name, kind, parent, child, origin, numbers("axis", "xyz", 1, 0, 0), limits, mimic)
+
+
+def _narrowed(limits: tuple[float, float], by: tuple[float, float]) -> tuple[float, float]:
+    """What both ranges allow. A range that contradicts the joint's own is passed over."""
+    lower, upper = max(limits[0], by[0]), min(limits[1], by[1])
+    return (lower, upper) if lower <= upper else limits
