@@ -18,10 +18,14 @@ def option(
     positive: bool = False,
     signed: bool = False,
     choices: Sequence[str] = (),
+    live: bool = False,
 ) -> Value:
-    """A number is not negative unless `signed`; with `positive`, it is not zero either."""
+    """A number is not negative unless `signed`; with `positive`, it is not zero either.
+
+    A `live` one can be set while its node runs.
+    """
     rules = {"description": description, "positive": positive, "signed": signed, "choices": choices}
-    declared: Any = field(default=default, metadata=rules)
+    declared: Any = field(default=default, metadata={**rules, "live": live})
     return declared
 
 

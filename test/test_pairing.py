@@ -131,3 +131,20 @@ def test_capture_goes_on_when_time_jumps_back():
     pairing = new_pairing()
     watch = watching(pairing)
     assert len(play(pairing, watch, 0, 6)) == len(play(pairing, watch, 0, 6)) == 3
+
+
+def test_a_backlog_is_not_taken_for_the_present():
+    pairing = Pairing(Joints.of(["a"], [False]), "joints", {}, CaptureSettings())
+    for stamp in np.arange(100, 102, 0.01):
+        pairing.add_joints(stamp, stamp - 40, ["a"], [0.0])
+    # Four seconds of messages come late, and take two more to read.
+    for stamp, arrival in zip(np.arange(102, 106, 0.01), np.linspace(66, 68, 400), strict=True):
+        pairing.add_joints(stamp, arrival, ["a"], [0.0])
+        assert pairing.present(arrival) == pytest.approx(arrival + 40)
+
+
+def test_a_clock_that_has_paused_for_good_is_followed():
+    pairing = Pairing(Joints.of(["a"], [False]), "joints", {}, CaptureSettings())
+    for stamp in np.arange(100, 104, 0.01):
+        pairing.add_joints(stamp, arrival := stamp + 30 * (stamp > 102), ["a"], [0.0])
+    assert pairing.lag(arrival) < 0.02

@@ -23,7 +23,7 @@ class Instrument:
     """A row of its track holds a reading's values, then since when they have not changed."""
 
     def __init__(self, source: Source, track: Track, settings: CaptureSettings) -> None:
-        self.source, self.track, self._settings = source, track, settings
+        self.source, self.track, self.settings = source, track, settings
         self.frame = ""
         sizes = joint_unit_sizes(settings.joint_units, "`joint_units`")
         self._factors = [sizes.get(unit, 1.0) for unit in source.units] or [
@@ -46,7 +46,7 @@ class Instrument:
                 factor * value for factor, value in zip(self._factors, values, strict=True)
             )
             return scaled if math.isfinite(sum(scaled)) else "NaN"
-        scale = self._settings.length_scale
+        scale = self.settings.length_scale
         if kind == "markers":
             points = [[scale * v for v in values[at : at + 3]] for at in range(0, size, 3)]
             seen = [p if math.isfinite(sum(p)) and any(p) else _HIDDEN for p in points]
@@ -111,7 +111,7 @@ class Instrument:
 
     def _require_rest(self, scatter: dict[str, float]) -> None:
         for (quantity, size), unit in zip(scatter.items(), ("m", "rad"), strict=False):
-            limit = getattr(self._settings, f"{quantity}_tolerance")
+            limit = getattr(self.settings, f"{quantity}_tolerance")
             if size > limit:
                 raise CaptureError(
                     f"The {quantity} on {self.track.traffic.topic} scatters by "

@@ -16,7 +16,7 @@ from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.tf_graph import TfGraph
 from calib_ros.capture.watches import MotionWatch, RestWatch, TriggerWatch, Watch
-from calib_ros.errors import CellError, SampleError, listing, suggest
+from calib_ros.errors import CaptureError, CellError, SampleError, listing, suggest
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.measurements import Measurement
@@ -42,10 +42,12 @@ class Intake:
         self.cell, self.settings, self._resolve = cell, settings, resolve
         self._triggers: deque[float] = deque(maxlen=1000)
         self._is_triggered = False
-        # By label, each name that its topic has given, and since when.
-        self._names = {
+        # By label, each name that its topic has given, and since when. None is unknown.
+        self._names: dict[str, deque[tuple[float, str | None]]] = {
             label: deque([(-math.inf, "")], maxlen=1000) for label in ("group", "station")
         }
+        # While this is true, a message without a stamp may have waited for any time.
+        self.has_backlog: Callable[[], bool] = lambda: False
         self._tf = TfGraph()
         self._check()
         self._on_tf: dict[Source, str] = {}
@@ -102,8 +104,10 @@ class Intake:
             next((name for since, name in reversed(self._names[label]) if since <= stamp), "")
             for label in ("group", "station")
         )
+        if station is None or (named is None and not group):
+            raise CaptureError("The node stood still while the group or the station was named.")
         sample = sample.with_label("station", station) if station else sample
-        sample = sample.with_label("group", group or named)
+        sample = sample.with_label("group", group or named or "")
         return sample.with_label("measurement", measurement.name)
 
     def _check(self) -> None:
@@ -200,6 +204,8 @@ class Intake:
             if was_triggered or not message.data:
                 return
         stamp = decoding.seconds(message.stamp) if hasattr(message, "stamp") else 0.0
+        if not stamp and self.has_backlog():
+            return
         stamp = stamp or self._joint_time(arrival)
         if self._triggers and stamp < self._triggers[-1]:
             self._triggers.clear()  # time has jumped back
@@ -207,6 +213,8 @@ class Intake:
 
     def _take_name(self, label: str, message: Any, arrival: float) -> None:
         name = " ".join(message.data.split())[:200]
+        if self.has_backlog() and name != self._names[label][-1][1]:
+            self._names[label].append((self.pairing.span(())[1], None))
         self._names[label].append((self.pairing.present(arrival), name))
 
     def _joint_time(self, arrival: float) -> float:

@@ -16,15 +16,23 @@ from calib_ros.units import joint_unit_sizes
 
 # A joint's row: its value, where it last counted as moving, in which direction, and when.
 VALUE, _ANCHOR, DIRECTION, MOVED_AT = range(4)
+_WRAP_SLACK = 0.5  # radians that a joint may travel between two messages as it wraps
 
 
 class JointTracks:
     def __init__(
         self, joints: Joints, traffic: Traffic, memory: float, settings: CaptureSettings
     ) -> None:
-        self.joints, self._settings = joints, settings
+        self.joints = joints
         self.tracks = {name: Track(traffic, memory) for name in joints.names}
         self.others: set[str] = set()  # names that came, and are none of ours
+        is_endless = ~joints.slides & np.isinf(joints.limits).all(axis=1) & (joints.scale == 1)
+        # For each continuous joint, the whole turns that its driver has taken off, in radians.
+        self._turns = dict.fromkeys(np.array(joints.names)[is_endless].tolist(), 0.0)
+        self.follow(settings)
+
+    def follow(self, settings: CaptureSettings) -> None:
+        joints, self._settings = self.joints, settings
         sizes = joint_unit_sizes(settings.joint_units, "`joint_units`")
         factors = np.array([sizes.get(unit, 1.0) for unit in joints.units])
         tolerances = settings.joint_tolerance / np.abs(joints.scale)
@@ -56,6 +64,8 @@ class JointTracks:
             else:
                 factor, tolerance = self._rules[name]
                 value = factor * position
+                if name in self._turns:
+                    value = self._unwrapped(name, value, track)
                 _, anchor, direction, moved_at = (
                     track.rows[-1] if track.rows else (0, value, 0, -math.inf)
                 )
@@ -63,6 +73,15 @@ class JointTracks:
                     anchor, direction, moved_at = value, math.copysign(1, value - anchor), stamp
                 track.append(stamp, arrival, (value, anchor, direction, moved_at))
         return fault
+
+    def _unwrapped(self, name: str, value: float, track: Track) -> float:
+        if not track.rows:
+            self._turns[name] = 0.0
+        elif abs(value) <= math.tau:
+            jump = value + self._turns[name] - track.rows[-1][VALUE]
+            if abs(abs(jump) - math.tau) < _WRAP_SLACK:
+                self._turns[name] -= math.copysign(math.tau, jump)
+        return value + self._turns[name]
 
     def covering(self, start: float, end: float) -> list[tuple[Array, Array]]:
         return [t.covering(start, end, self._settings.longest_gap) for t in self.tracks.values()]
@@ -92,10 +111,11 @@ class JointTracks:
             )
 
     def scale_doubt(self) -> str:
-        joints, values = self.joints, self.latest()
+        joints = self.joints
+        values = self.latest() - [self._turns.get(name, 0.0) for name in joints.names]
         # A joint without limits is given two turns, or ten metres.
         widest = np.where(joints.slides, 10.0, 4 * np.pi) / np.abs(joints.scale)
-        farthest = np.abs(joints.limits).max(axis=1)
+        farthest = np.maximum(np.abs(joints.limits).max(axis=1), joints.small_step / 2)
         beyond = np.abs(values) > np.where(np.isfinite(farthest), 2 * farthest, widest)
         if not beyond.any():
             return ""

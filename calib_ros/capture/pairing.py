@@ -37,7 +37,7 @@ class Pairing:
         settings: CaptureSettings,
     ) -> None:
         self.settings = settings
-        memory = settings.settle + settings.window + 2 * settings.longest_gap + _SPARE_MEMORY
+        memory = _memory(settings)
         self.joint_traffic = Traffic(joint_topic)
         self.joints = JointTracks(joints, self.joint_traffic, memory, settings)
         self.instruments = {
@@ -45,6 +45,19 @@ class Pairing:
             for source, topic in topics.items()
         }
         self.restarts = 0  # how often time has jumped back
+
+    def follow(self, settings: CaptureSettings) -> None:
+        """Take other thresholds, and keep the data."""
+        self.settings = settings
+        self.joints.follow(settings)
+        for instrument in self.instruments.values():
+            instrument.settings = settings
+        for track in self._tracks(list(self.instruments)):
+            track.memory = _memory(settings)
+
+    def lag(self, now: float) -> float:
+        """Seconds by which the newest values of the joints are behind the present."""
+        return self.present(now) - self.span(())[1]
 
     def traffic(self) -> list[Traffic]:
         return [self.joint_traffic, *(each.track.traffic for each in self.instruments.values())]
@@ -78,7 +91,7 @@ class Pairing:
 
     def present(self, now: float, sources: Sequence[Source] = ()) -> float:
         """The latest time that the streams' own clocks can show at the arrival time `now`."""
-        clocks = [t.newest + max(now - t.arrival, 0.0) for t in self._tracks(sources) if t.stamps]
+        clocks = [max(t.newest, now + t.lead.seconds) for t in self._tracks(sources) if t.stamps]
         return max(clocks, default=-math.inf)
 
     def check_streams(self, now: float, sources: Sequence[Source]) -> None:
@@ -198,7 +211,7 @@ class Pairing:
 
     def _check_clocks(self, tracks: Sequence[Track]) -> None:
         def skew(track: Track) -> float:
-            return track.newest - track.arrival
+            return track.lead.seconds
 
         heard = [track for track in tracks if track.stamps]
         behind, ahead = min(heard, key=skew), max(heard, key=skew)
@@ -218,3 +231,7 @@ class Pairing:
                 f"{instrument.track.traffic.topic} is stale: it has not changed since the joints "
                 "moved. Check that the tracker sees the tool."
             )
+
+
+def _memory(settings: CaptureSettings) -> float:
+    return settings.settle + settings.window + 2 * settings.longest_gap + _SPARE_MEMORY

@@ -41,25 +41,38 @@ class CaptureSettings:
     tracker_delay: float = option(0.0, "Seconds to take off the tracker's stamps.", signed=True)
 
     settle: float = option(
-        0.3, "Seconds that the joints rest before the window. Keep it above the tracker's lag."
+        0.3,
+        "Seconds that the joints rest before the window. Keep it above the tracker's lag.",
+        live=True,
     )
-    window: float = option(0.3, "Seconds of data averaged into one sample.", positive=True)
+    window: float = option(
+        0.3, "Seconds of data averaged into one sample.", positive=True, live=True
+    )
     joint_tolerance: float = option(
-        5e-4, "The most that a resting joint travels, in metres or radians.", positive=True
+        5e-4,
+        "The most that a resting joint travels, in metres or radians.",
+        positive=True,
+        live=True,
     )
     position_tolerance: float = option(
-        1e-3, "The largest RMS scatter of a length at rest, in metres.", positive=True
+        1e-3, "The largest RMS scatter of a length at rest, in metres.", positive=True, live=True
     )
     rotation_tolerance: float = option(
-        1e-2, "The largest RMS scatter of a rotation at rest, in radians.", positive=True
+        1e-2, "The largest RMS scatter of a rotation at rest, in radians.", positive=True, live=True
     )
     least_move: float = option(
-        1e-3, "How far some joint must be from the last sample for a new one, in metres or radians."
+        1e-3,
+        "How far some joint must be from the last sample for a new one, in metres or radians.",
+        live=True,
     )
-    motion_period: float = option(0.2, "Seconds between samples in motion.", positive=True)
-    longest_gap: float = option(0.5, "The longest pause of a stream, in seconds.", positive=True)
+    motion_period: float = option(
+        0.2, "Seconds between samples in motion.", positive=True, live=True
+    )
+    longest_gap: float = option(
+        0.5, "The longest pause of a stream, in seconds.", positive=True, live=True
+    )
     clock_tolerance: float = option(
-        0.5, "The most that two streams' clocks may differ, in seconds.", positive=True
+        0.5, "The most that two streams' clocks may differ, in seconds.", positive=True, live=True
     )
 
 

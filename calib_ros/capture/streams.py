@@ -13,6 +13,9 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import CaptureError
 
+_LEAD_BLOCK = 0.5  # seconds
+_CATCHING_UP = 0.05  # seconds gained in one block
+
 
 @dataclass
 class Traffic:
@@ -37,11 +40,32 @@ class Traffic:
         self.last_rejection = reason
 
 
+class Lead:
+    """How far a stream's clock is ahead of ours: stamp minus arrival, for a prompt message.
+
+    Messages of a backlog arrive late, so a lower lead is believed only once it has stopped rising.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = self._of_block = self._of_last_block = -math.inf
+        self._block_began, self._at_start = -math.inf, math.inf
+
+    def note(self, stamp: float, arrival: float) -> None:
+        lead = stamp - arrival
+        self._of_block = max(self._of_block, lead)
+        self.seconds = max(self.seconds, lead)
+        if not 0 <= arrival - self._block_began < _LEAD_BLOCK:
+            if lead - self._at_start < _CATCHING_UP:
+                self.seconds = max(self._of_block, self._of_last_block)
+            self._of_last_block, self._of_block = self._of_block, lead
+            self._block_began, self._at_start = arrival, lead
+
+
 class Track:
     """Rows of numbers by rising stamp, in seconds."""
 
     def __init__(self, traffic: Traffic, memory: float) -> None:
-        self.traffic, self._memory = traffic, memory
+        self.traffic, self.memory, self.lead = traffic, memory, Lead()
         self.stamps: list[float] = []
         self.rows: list[Sequence[float]] = []
         self.arrival = -math.inf  # of the newest row
@@ -54,13 +78,15 @@ class Track:
         self.stamps.append(stamp)
         self.rows.append(row)
         self.arrival = arrival
-        if stamp - self.stamps[0] > 2 * self._memory:
-            old = bisect_left(self.stamps, stamp - self._memory)
+        self.lead.note(stamp, arrival)
+        if stamp - self.stamps[0] > 2 * self.memory:
+            old = bisect_left(self.stamps, stamp - self.memory)
             del self.stamps[:old], self.rows[:old]
 
     def clear(self) -> None:
         self.stamps.clear()
         self.rows.clear()
+        self.lead = Lead()
 
     def covering(self, start: float, end: float, longest_gap: float) -> tuple[Array, Array]:
         """Stamps (n,) and rows (n, k), from the last at or before `start` to the first at or

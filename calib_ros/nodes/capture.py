@@ -34,7 +34,12 @@ class CaptureOptions(CaptureSettings, StoreOptions):
     auto_capture: bool = option(
         False, "Store samples unasked: at each new rest, period or trigger."
     )
-    timeout: float = option(10.0, "Seconds that ~/capture waits for a sample.", positive=True)
+    frame_prefix: str = option(
+        "", "What the robot's frames on TF start with. Empty: the cell file's."
+    )
+    timeout: float = option(
+        10.0, "Seconds that ~/capture waits for a sample.", positive=True, live=True
+    )
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class _Parts:
 class CaptureNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("capture", **node_options)
-        self._options = declare_options(self, CaptureOptions)
+        self._options = declare_options(self, CaptureOptions, self._retune)
         self._waiter = Waiter(self)
         self._requests = 0
         self._storing_failure = ""
@@ -68,6 +73,11 @@ class CaptureNode(Node):
         steady_timer(self, 1.0, self._show_samples)
         if self._options.auto_capture:
             steady_timer(self, 0.1, self._capture_unasked)
+
+    def _retune(self, options: CaptureOptions) -> None:
+        self._options = options
+        if self._parts.made is not None:
+            self._parts.made.streams.retune(options)
 
     def _open(self) -> _Parts:
         cell = self._options.load_cell()
@@ -94,9 +104,11 @@ class CaptureNode(Node):
         measurement = intake.measurement(request.measurement)
         given = _given_readings(measurement, list(request.readings))
         sources = intake.sources_of(measurement, with_gauge=not given)
-        watch = intake.watch(sources, since=pairing.present(messages.now(self), sources))
         self._requests += 1
         try:
+            # A simulated clock, and streams without stamps, tell the time only after a backlog.
+            await self._waiter.until(lambda: not parts.streams.has_backlog(), timeout)
+            watch = intake.watch(sources, since=pairing.present(messages.now(self), sources))
             sample = await self._waiter.until(watch.poll, timeout)
         finally:
             self._requests -= 1
@@ -170,7 +182,11 @@ class CaptureNode(Node):
         parts = self._parts.made
         if parts is not None and self._markers_are_stale and self._markers.get_subscription_count():
             self._markers_are_stale = False
-            self._markers.publish(sample_markers(parts.streams.intake.cell, parts.store.samples()))
+            self._markers.publish(
+                sample_markers(
+                    parts.streams.intake.cell, parts.store.samples(), self._options.frame_prefix
+                )
+            )
 
     def _status(self) -> diagnostics.Status:
         parts = self._parts.made

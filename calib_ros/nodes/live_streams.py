@@ -14,6 +14,7 @@ from calib_ros.errors import CaptureError
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements.measurement import Source
 from calib_ros.nodes import messages
+from calib_ros.nodes.stalls import Stalls
 from calib_ros.nodes.subscriptions import Subscriptions, full_name
 
 
@@ -28,16 +29,28 @@ class LiveStreams:
         self.pairing = self.intake.pairing
         routes = self.intake.joint_routes if joints_only else self.intake.routes
         self._subscriptions = Subscriptions(node, routes)
+        self._stalls = Stalls(node)
+        self.has_backlog = self.intake.has_backlog = self._stalls.has_backlog
         self._counted_at, self._counts = time.monotonic(), [0] * len(self.pairing.traffic())
         self._told_unstamped: set[str] = set()
 
     def close(self) -> None:
         self._subscriptions.close()
+        self._stalls.close()
+
+    def retune(self, overrides: CaptureSettings) -> None:
+        self.intake.settings = capture_settings(self.intake.cell, overrides)
+        self.pairing.follow(self.intake.settings)
+
+    def is_current(self) -> bool:
+        """Whether the newest joint values are those of the present."""
+        lag = self.pairing.lag(messages.now(self._node))
+        return not self.has_backlog() and lag < self.intake.settings.longest_gap
 
     def fault(self, sources: Sequence[Source]) -> str:
         """Why the joints and these sources cannot give a sample now, if so."""
         try:
-            self.pairing.check_streams(messages.now(self._node), sources)
+            self.pairing.check_streams(self._stalls.heard_until(), sources)
         except CaptureError as error:
             return f"{error} {self._subscriptions.faults}".strip()
         return ""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TypeVar
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
@@ -41,14 +43,33 @@ class StoreOptions(CellOptions):
         return home / "calib_ros" / node.get_namespace().strip("/") / Path(self.cell).stem
 
 
-def declare_options(node: Node, kind: type[Options]) -> Options:
-    """Declare each field as a read-only parameter, and read its value."""
-    values = {}
-    for field in fields(kind):  # type: ignore[arg-type]
+def declare_options(
+    node: Node, kind: type[Options], on_change: Callable[[Options], None] | None = None
+) -> Options:
+    """Declare each field as a parameter, and read its value.
+
+    With `on_change`, the `live` ones can be set later. The others are read-only.
+    """
+    values, known = {}, {field.name: field for field in fields(kind)}  # type: ignore[arg-type]
+    for name, field in known.items():
         # Dynamic typing, because people write 1 where ROS insists on 1.0.
         descriptor = ParameterDescriptor(
-            description=field.metadata["description"], read_only=True, dynamic_typing=True
+            description=field.metadata["description"],
+            read_only=not (on_change and field.metadata["live"]),
+            dynamic_typing=True,
         )
-        value = node.declare_parameter(field.name, field.default, descriptor).value
-        values[field.name] = checked(field, value, f"The parameter `{field.name}`")
+        value = node.declare_parameter(name, field.default, descriptor).value
+        values[name] = checked(field, value, f"The parameter `{name}`")
+
+    def change(parameters: list[Parameter]) -> SetParametersResult:
+        try:
+            own = [each for each in parameters if each.name in known]
+            values.update({p.name: checked(known[p.name], p.value, f"`{p.name}`") for p in own})
+        except CellError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if on_change and own:
+            on_change(kind(**values))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(change)
     return kind(**values)

@@ -6,6 +6,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from calib_ros.arrays import Array
+from calib_ros.capture.connections import Connections
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
@@ -14,7 +15,7 @@ from calib_ros.samples import POSITION_COLUMNS, Samples
 _MOST = 2000
 
 
-def sample_markers(cell: Cell, samples: Samples) -> MarkerArray:
+def sample_markers(cell: Cell, samples: Samples, prefix: str) -> MarkerArray:
     """Where the tracker saw the tool, and where the drawn robot has it."""
     samples, drawn = cell.corrections.applied(samples[-_MOST:]), Model.exact(cell)
     seen = np.column_stack([samples.column(axis) for axis in POSITION_COLUMNS])
@@ -25,7 +26,7 @@ def sample_markers(cell: Cell, samples: Samples) -> MarkerArray:
             _dots("measured", frame, seen, ColorRGBA(r=0.1, g=0.45, b=0.8, a=1.0)),
             _dots(
                 "drawn",
-                cell.robot.mechanism.base_link,
+                (prefix or Connections.of(cell).frame_prefix) + cell.robot.mechanism.base_link,
                 tools[:, :3, 3],
                 ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
             ),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -12,7 +13,7 @@ from rclpy.subscription import SubscriptionEventCallbacks
 
 from calib_ros.capture.decoding import TYPES
 from calib_ros.capture.intake import Route
-from calib_ros.errors import CellError
+from calib_ros.errors import CellError, listing
 from calib_ros.nodes import messages
 from calib_ros.nodes.waiting import steady_timer
 
@@ -24,6 +25,18 @@ def full_name(node: Node, topic: str) -> str:
         return node.resolve_topic_name(topic)
     except (InvalidTopicNameException, RuntimeError) as error:
         raise CellError(f"'{topic}' is no valid name for a topic. Mend it.") from error
+
+
+def topics_of_type(node: Node, types: Sequence[str], *, heard: bool = False) -> list[str]:
+    """Those that somebody publishes; or with `heard`, that somebody listens to."""
+    count = node.count_subscribers if heard else node.count_publishers
+    graph = node.get_topic_names_and_types()
+    return sorted(name for name, own in graph if set(own) & set(types) and count(name))
+
+
+def likely_topics(node: Node, types: Sequence[str], *, heard: bool = False) -> str:
+    found = topics_of_type(node, types, heard=heard)
+    return f"Topics of that kind: {listing(found)}." if found else ""
 
 
 class Subscriptions:
@@ -39,7 +52,12 @@ class Subscriptions:
 
     @property
     def faults(self) -> str:
-        return " ".join(self._faults.values())
+        hints = [
+            likely_topics(self._node, TYPES[routes[0].kind])
+            for topic, routes in self._routes.items()
+            if routes[0].required and not self._node.count_publishers(topic)
+        ]
+        return " ".join([*self._faults.values(), *dict.fromkeys(filter(None, hints))])
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)

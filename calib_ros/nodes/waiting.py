@@ -17,6 +17,7 @@ from rclpy.task import Future
 from calib_ros.errors import CalibError
 
 Value = TypeVar("Value")
+_LONGEST_TICK = 0.3  # seconds
 _DISCOVERY = 10.0  # seconds to wait for a service to appear
 
 
@@ -43,9 +44,13 @@ class Waiter:
     ) -> Value | None:
         """The first true value of `find`, or None after `timeout` seconds."""
         deadline = time.monotonic() + timeout
+        looked_at = time.monotonic()
         while not (found := find()):
             if is_cancelled():
                 raise Cancelled
+            # Time in which this process stood still was no chance to find it.
+            deadline += max(time.monotonic() - looked_at - _LONGEST_TICK, 0.0)
+            looked_at = time.monotonic()
             if time.monotonic() > deadline:
                 return None
             self._sleepers.append(tick := Future())
@@ -54,7 +59,9 @@ class Waiter:
             await tick
         return found
 
-    async def in_worker(self, work: Callable[[], Value]) -> Value:
+    async def in_worker(
+        self, work: Callable[[], Value], is_cancelled: Callable[[], bool] = lambda: False
+    ) -> Value:
         """Run `work` in a thread that does not hold up the process's exit."""
         outcome: futures.Future[Value] = futures.Future()
 
@@ -65,7 +72,7 @@ class Waiter:
                 outcome.set_exception(error)
 
         threading.Thread(target=run, daemon=True).start()
-        await self.until(outcome.done)
+        await self.until(outcome.done, is_cancelled=is_cancelled)
         return outcome.result()
 
     def as_worker(self, handler: Callable[[Any, Any], None]) -> Callable[[Any, Any], Any]:
