@@ -10,6 +10,7 @@ from calib_ros.cli.sample_io import put_samples
 from calib_ros.errors import CellError
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.sample_files import load_samples
+from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.iso_cube import iso_cube
 from calib_ros.planning.pose_plan import Region, plan_poses
 from calib_ros.samples import concatenate
@@ -24,7 +25,7 @@ def run(options: Namespace) -> int:
             raise CellError("--iso-9283 takes its cube from --box, and no count or accuracy.")
         rpy = options.orientation and np.array(options.orientation)
         put_samples(options.out, iso_cube(cell, region.box, rpy, seed=options.seed), cell)
-        print("Start at P1, the last row. Collisions are not checked.", file=sys.stderr)
+        print("Start at P1, the last row.", Collisions(cell).coverage, file=sys.stderr)
         return exit_codes.DONE
     plan = plan_poses(
         cell,

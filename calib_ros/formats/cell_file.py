@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from calib_ros.arrays import Array
+from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CalibError, CellError, suggest
 from calib_ros.estimation.cell import Cell, ParameterRule, matches
@@ -23,6 +24,7 @@ from calib_ros.mechanisms.dh import DenavitHartenberg, with_hayati_angles
 from calib_ros.mechanisms.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
 from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import TYPICAL_TOLERANCES
+from calib_ros.planning.obstacles import Obstacles
 from calib_ros.plugins import kind_of
 from calib_ros.settings import Section, UrdfReader
 
@@ -31,6 +33,7 @@ _LARGEST = 2**20  # bytes
 _KEYS = (
     *("version", "mechanism", "measurements", "base", "tool"),
     *("tolerances", "identify", "parameters", "loss", "table", "capture", "corrections"),
+    *("obstacles", "ros"),
 )
 
 
@@ -97,6 +100,8 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     _ = cell.corrections
     capture_settings(cell)
     table_layout(cell)
+    Obstacles.of(cell)
+    Connections.of(cell)
     return cell
 
 

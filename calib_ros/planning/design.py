@@ -76,6 +76,10 @@ class Design:
         return np.linalg.inv(np.asarray(np.linalg.qr(rows, mode="r")))
 
     def _best_addition(self, chosen: list[int]) -> int:
+        return int(np.argmax(self.gains(chosen)))
+
+    def gains(self, chosen: list[int]) -> Array:
+        """(C,): what each candidate would add to these."""
         root = self._covariance_root(chosen)
         news = transforms.times(self._candidates, root)
         uses = transforms.times(news, (self._targets @ root).T)
@@ -84,4 +88,4 @@ class Design:
         if self._coverage is not None:
             gains *= self._coverage.merits(chosen)
         gains[chosen] = -np.inf
-        return int(np.argmax(gains))
+        return gains

@@ -9,6 +9,7 @@ from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
+from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.reaching import dexterity, directions_along, inverse_kinematics
 from calib_ros.samples import Samples
 
@@ -44,10 +45,12 @@ def iso_cube(cell: Cell, box: Array, rpy: Array | None = None, *, seed: int = 0)
             # A platform reaches furthest when it is level.
             poses[:, :3, :3] = transforms.mean(poses)[:3, :3]
     tries = (_reached(model, seeds[i], poses[i], points) for i in np.argsort(distances)[:_TRIED])
-    if not (found := [joints for joints in tries if joints is not None]):
+    collisions, found = Collisions(cell), [joints for joints in tries if joints is not None]
+    found = [own for own in found if not any(collisions.of_moves(np.roll(own, 1, axis=0), own))]
+    if not found:
         raise CellError(
-            "The robot does not reach all five poses of that cube with one orientation. Choose a "
-            "smaller box, or another place or orientation."
+            "The robot does not reach all five poses of that cube with one orientation, clear of "
+            "collisions. Choose a smaller box, or another place or orientation."
         )
     best = max(found, key=lambda joints: _firmness(model, joints))
     order = np.tile(_CYCLE, CYCLES)

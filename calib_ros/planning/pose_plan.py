@@ -1,4 +1,4 @@
-"""The poses that lower the predicted error at the tool most. Collisions are not checked."""
+"""The poses that lower the predicted error at the tool most."""
 
 from __future__ import annotations
 
@@ -13,15 +13,18 @@ from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
+from calib_ros.planning.clear_tours import ClearTour
+from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.design import Coverage, Design
 from calib_ros.planning.reaching import dexterity
-from calib_ros.planning.tours import APPROACH, short_tour
+from calib_ros.planning.tours import approaches
 from calib_ros.planning.what_is_known import Knowledge, knowledge
 from calib_ros.samples import Samples, concatenate
 from calib_ros.units import shown
 
 _CANDIDATES = 2500
 _MOST_POSES = 1000
+_MOST_TRIES = 200
 _LEAST_DEXTERITY = 0.1  # of the median in the workspace
 _MAP_NOTE = (
     "They cover each joint's range for its map, whose own error is not in that figure. A map of a "
@@ -95,18 +98,23 @@ def plan_poses(
     samples = None if samples is None else cell.corrections.applied_once(samples)
     has_map = cell.robot.joint_map is not None
     known = knowledge(_planned(cell), samples)
-    candidates = _candidates(known.model, region or Region(), samples, np.random.default_rng(seed))
+    collisions, generator = Collisions(cell), np.random.default_rng(seed)
+    candidates = _candidates(known.model, region or Region(), samples, generator, collisions)
     design = _design(known, candidates, samples if samples is not None else candidates[:0], has_map)
     most = min(count or _MOST_POSES, len(candidates))
-    chosen, predicted = design.choose(most, accuracy or 0.0)
     if count is not None and most < count:
         raise CellError(f"Only {most} poses were found in that region. Widen it.")
+    tour = ClearTour(candidates, design.choose(most, accuracy or 0.0)[0], collisions)
+    _fill(tour, design, most, accuracy or 0.0)
+    chosen, predicted = tour.order, design.error(tour.order)
+    if count is not None and len(chosen) < count:
+        raise CellError(f"Only {len(chosen)} poses could be joined by clear moves. Narrow the box.")
     notes = [
         f"{len(chosen)} poses give a predicted error of {shown(predicted, 'm')} RMS at the tool, "
         f"with {shown(known.noise[0], 'm')} of noise.",
         *known.notes,
         *[_MAP_NOTE] * has_map,
-        "Collisions are not checked. Check each pose and each move before you run them.",
+        collisions.coverage,
     ]
     if accuracy is not None and predicted > accuracy:
         needed = np.ceil(len(chosen) * (predicted / accuracy) ** 2)
@@ -115,12 +123,23 @@ def plan_poses(
             f"{shown(accuracy, 'm')} would take about {needed:.0f} poses, if nothing "
             "else limits it.",
         )
-    poses, steps = candidates[np.array(chosen, dtype=int)], cell.robot.mechanism.joints.small_step
     return Plan(
-        cell.corrections.marked(poses[short_tour(poses.joints / steps)]),
-        predicted,
-        tuple(notes),
+        cell.corrections.marked(candidates[np.array(chosen, dtype=int)]), predicted, tuple(notes)
     )
+
+
+def _fill(tour: ClearTour, design: Design, most: int, enough: float) -> None:
+    """Make up for the poses that it could not reach, with the next best."""
+    barred: list[int] = []
+    while len(tour.order) < most and design.error(tour.order) > enough:
+        gains = design.gains(tour.order)
+        gains[barred] = -np.inf
+        for index in np.argsort(-gains)[: min(np.isfinite(gains).sum(), _MOST_TRIES)].tolist():
+            if tour.add(index):
+                break
+            barred.append(index)
+        else:
+            return
 
 
 def _planned(cell: Cell) -> Cell:
@@ -130,7 +149,11 @@ def _planned(cell: Cell) -> Cell:
 
 
 def _candidates(
-    model: Model, region: Region, near: Samples | None, generator: np.random.Generator
+    model: Model,
+    region: Region,
+    near: Samples | None,
+    generator: np.random.Generator,
+    collisions: Collisions,
 ) -> Samples:
     robot, found = model.cell.robot, []
     own, base_from_world = robot.mechanism.joints, transforms.inverse(model.world_from_base)
@@ -143,13 +166,18 @@ def _candidates(
             firmness > _LEAST_DEXTERITY * np.median(firmness)
         )
         if robot.has_backlash:
-            drawn = drawn.with_directions(generator.choice([-1.0, 1.0], drawn.joints.shape))
-            usable &= own.allow(drawn.joints - drawn.directions() * APPROACH * own.small_step)
-        found.append(drawn[usable])
+            sides = generator.choice([-1.0, 1.0], drawn.joints.shape)
+            drawn = drawn.with_directions(np.where(own.are_locked, 0.0, sides))
+            usable &= own.allow(approaches(drawn, own))
+        drawn = drawn[usable]
+        found.append(drawn[collisions.of_moves(approaches(drawn, own), drawn.joints) == ""])
         if sum(map(len, found)) >= 0.7 * _CANDIDATES:
             break
     if sum(map(len, found)) < 20:
-        raise CellError("The robot reaches hardly any pose in that box and view. Widen them.")
+        raise CellError(
+            "The robot reaches hardly any pose in that box and view, clear of collisions. "
+            "Widen them, or check `obstacles`."
+        )
     return concatenate(found)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import SampleError, UnreachableError, row_listing
 from calib_ros.estimation.model import Model
+from calib_ros.mechanisms.joints import Joints
 from calib_ros.samples import Samples
 
 APPROACH = 0.1  # of a small step: how far a joint backs off, to arrive from a given side
@@ -62,6 +63,11 @@ def smooth_move(start: Array, end: Array, speeds: Array) -> Move:
     )
 
 
+def approaches(poses: Samples, joints: Joints) -> Array:
+    """(N, J): where each pose is approached from. Without directions, that is the pose itself."""
+    return poses.joints - poses.directions() * APPROACH * joints.small_step
+
+
 def stops_of(model: Model, poses: Samples, present: Array) -> list[Array]:
     """For each pose, the (1 or 2, J) stops that lead to it: first one to approach it from, if it
     has directions. Raises unless every stop is within the limits and every move can be made."""
@@ -69,7 +75,7 @@ def stops_of(model: Model, poses: Samples, present: Array) -> list[Array]:
         raise SampleError("The goal has no poses. Give some.")
     robot = model.cell.robot
     own = robot.mechanism.joints
-    backed_off = poses.joints - poses.directions() * APPROACH * own.small_step
+    backed_off = approaches(poses, own)
     if (outside := ~(own.allow(poses.joints) & own.allow(backed_off))).any():
         raise UnreachableError(f"Beyond the joint limits: {row_listing(np.flatnonzero(outside))}.")
     path = np.vstack(
