@@ -17,7 +17,14 @@ def isolated_environment(domain: str = "") -> dict[str, str]:
         "ROS_DOMAIN_ID": domain or str(next(filter(_is_unused, candidates), candidates[0])),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_STATIC_PEERS": "",
+        # Humble knows only this one, and later releases warn of it.
+        **({"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}),
     }
+
+
+def how_to_reach(environment: dict[str, str]) -> str:
+    names = [name for name in ("ROS_DOMAIN_ID", "ROS_LOCALHOST_ONLY") if name in environment]
+    return "To reach these nodes: export " + " ".join(f"{n}={environment[n]}" for n in names)
 
 
 def _is_unused(domain: int) -> bool:

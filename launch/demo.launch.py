@@ -17,7 +17,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from calib_ros.isolation import isolated_environment
+from calib_ros.isolation import how_to_reach, isolated_environment
 
 SHARE = Path(get_package_share_directory("calib_ros"))
 ARGUMENTS = {
@@ -45,7 +45,7 @@ def nodes(context):
     }
     return [
         *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        LogInfo(msg=f"To reach these nodes: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}"),
+        LogInfo(msg=how_to_reach(environment)),
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(SHARE / "launch" / "cell.launch.py")),
             launch_arguments=cell_arguments.items(),
