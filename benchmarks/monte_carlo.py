@@ -43,6 +43,15 @@ def compensation():
         )
 
 
+def paths():
+    for seed in range(5):
+        within, loss, step, aligned = use.path_compensation(seed)
+        yield (
+            f"UR10 {seed}: {within:.1%} within 0.1 mm, {aligned:.1%} within 0.1 mrad; at worst "
+            f"{1e3 * max(loss, 0):.3f} mm lost; largest step {step:.4f} rad"
+        )
+
+
 def planning():
     for name, count in (("ur5", 26), ("stewart", 35)):
         found = {
@@ -93,6 +102,7 @@ PARTS = [
     imperfections,
     outliers,
     compensation,
+    paths,
     planning,
     drift,
     closed_chains,

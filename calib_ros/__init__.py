@@ -21,6 +21,7 @@ _HOMES = {
     "cell_from_dict": "formats.cell_file",
     "compare": "analysis.comparison",
     "compensate": "planning.reaching",
+    "compensate_path": "planning.path_compensation",
     "inverse_kinematics": "planning.reaching",
     "plan_poses": "planning.pose_plan",
     "Region": "planning.pose_plan",

@@ -1,16 +1,30 @@
 """A calibration in use: compensation, planned poses, and drift."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from calib_ros import Model, SimulatedCell, compensate, fit, plan_poses
+from calib_ros import (
+    Model,
+    SimulatedCell,
+    cell_from_dict,
+    compensate,
+    compensate_path,
+    fit,
+    plan_poses,
+)
 from calib_ros.analysis.drift import DriftMonitor
 from calib_ros.analysis.uncertainty import error_map
+from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.planning.reaching import drawn_values
 from scenarios.common import points, rms, shipped
 
 MOUNTED = {"base": {"xyz": [1, 0, 0]}, "tool": {"xyz": [0.03, 0, 0.05]}}
+
+UR10 = Path(__file__).parent.parent / "ur10.urdf"
+UR_HOME = np.array([0, -0.5, 0, -0.5, 0, 0]) * np.pi
 
 
 def measured_at(simulated, joints):
@@ -80,3 +94,31 @@ def false_alarms(name, count):
     simulated, monitor = _watching(name, 0)
     samples = simulated.samples(count)
     return sum(monitor.add(samples[row : row + 1]).has_drifted for row in range(count))
+
+
+def path_compensation(seed, paths=100, points=200):
+    """On random joint paths of a UR10, a third of them from home: the share of points within
+    0.1 mm, the worst loss against no compensation, the largest change of the correction from
+    point to point, and the share of points within 0.1 mrad."""
+    mechanism = {"type": "urdf", "file": str(UR10), "base": "base_link", "tip": "flange"}
+    cell = cell_from_dict(
+        {
+            "mechanism": mechanism,
+            "measurements": [{"type": "pose"}],
+            "tolerances": {"length": 5e-4, "angle": 1e-3},
+            "tool": {"xyz": [0, 0, 0.1]},
+        }
+    )
+    truth, generator = SimulatedCell(cell, seed=seed).truth, np.random.default_rng(seed)
+    drawn, found = Model.exact(cell, drawn_values(truth)), []
+    for index in range(paths):
+        ends = generator.uniform(-np.pi, np.pi, (2, 6))
+        planned = np.linspace(UR_HOME if index % 3 == 0 else ends[0], ends[1], points)
+        commanded, meant = compensate_path(truth, planned).joints, drawn.poses(planned)
+        after, before = (transforms.difference(meant, truth.poses(q)) for q in (commanded, planned))
+        left, plain = (np.linalg.norm(each[:, :3], axis=1) for each in (after, before))
+        step = np.abs(np.diff(commanded - planned, axis=0)).max()
+        turned = np.linalg.norm(after[:, 3:], axis=1)
+        found.append([np.mean(left < 1e-4), (left - plain).max(), step, np.mean(turned < 1e-4)])
+    (within, _, _, aligned), (_, loss, step, _) = np.mean(found, axis=0), np.max(found, axis=0)
+    return within, loss, step, aligned

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovariance
 from rclpy.node import Node
-from trajectory_msgs.msg import JointTrajectory
 
 from calib_ros.arrays import Array
 from calib_ros.capture.decoding import numbers
@@ -21,8 +20,10 @@ from calib_ros.msg import JointPoints
 from calib_ros.nodes import messages
 from calib_ros.nodes.joint_points import Points, refusal_messages
 from calib_ros.nodes.services import serve
+from calib_ros.nodes.trajectories import begins_at_once, compensate_trajectory, points_of
 from calib_ros.planning import reaching
-from calib_ros.srv import Compensate, ComputePose, InverseKinematics
+from calib_ros.planning.path_compensation import compensate_path
+from calib_ros.srv import Compensate, CompensatePath, ComputePose, InverseKinematics
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class PlannerServices:
     def __init__(
         self, node: Node, applied: Callable[[], Applied], largest_correction: float
     ) -> None:
-        self._applied, self._largest_correction = applied, largest_correction
+        self._applied, self.largest_correction = applied, largest_correction
         serve(node, ComputePose, "~/compute_pose", self._compute_pose)
         serve(node, Compensate, "~/compensate", self._compensate)
+        serve(node, CompensatePath, "~/compensate_path", self._compensate_path)
         serve(node, InverseKinematics, "~/inverse_kinematics", self._inverse_kinematics)
 
     def _model(self, response: Any) -> Model:
@@ -72,16 +74,14 @@ class PlannerServices:
         if bool(trajectory.points) == bool(request.joints.positions):
             raise SampleError("Fill either `joints` or `trajectory`.")
         if trajectory.points:
-            points = Points.read(
-                model.cell.joint_names, trajectory.joint_names, _positions(trajectory)
-            )
+            points = points_of(model.cell.joint_names, trajectory)
             planned = points.samples.with_directions(
                 reaching.directions_along(points.samples.joints)
             )
         else:
             points = Points.of(model.cell.joint_names, request.joints)
             planned = points.samples
-        reached = reaching.compensate(model, planned, largest_correction=self._largest_correction)
+        reached = reaching.compensate(model, planned, largest_correction=self.largest_correction)
         values = points.replaced(_served(reached, response))
         response.remaining_error = float(reached.errors[:, 0].max())
         if trajectory.points:
@@ -94,6 +94,29 @@ class PlannerServices:
                 positions=values.ravel().tolist(),
                 directions=request.joints.directions,
             )
+
+    def _compensate_path(
+        self, request: CompensatePath.Request, response: CompensatePath.Response
+    ) -> None:
+        model, trajectory = self._model(response), request.trajectory
+        names, start = model.cell.joint_names, None
+        if bool(trajectory.points) == bool(request.joints.positions):
+            raise SampleError("Fill either `joints` or `trajectory`.")
+        if begins_at_once(trajectory):
+            start = points_of(names, trajectory).samples.joints[0]
+            if request.start.positions:
+                start = Points.of(names, request.start).samples.joints[0]
+        if trajectory.points:
+            path, response.trajectory = compensate_trajectory(model, trajectory, start), trajectory
+        else:
+            points = Points.of(names, request.joints)
+            path = compensate_path(model, points.samples)
+            response.joints = JointPoints(
+                names=points.names,
+                positions=points.replaced(path.joints).ravel().tolist(),
+                directions=request.joints.directions,
+            )
+        response.remaining_errors, response.remaining_angles = path.errors.T.tolist()
 
     def _inverse_kinematics(
         self, request: InverseKinematics.Request, response: InverseKinematics.Response
@@ -124,14 +147,3 @@ class PlannerServices:
 def _served(reached: reaching.Reached, response: Any) -> Array:
     response.refusals = refusal_messages(reached.refusals)
     return reached.require_all()
-
-
-def _positions(trajectory: JointTrajectory) -> Array:
-    rows = [point.positions for point in trajectory.points]
-    for index, row in enumerate(rows):
-        if len(row) != len(trajectory.joint_names):
-            raise SampleError(
-                f"Point {index} has {len(row)} positions for {len(trajectory.joint_names)} "
-                "joint names."
-            )
-    return np.frombuffer(b"".join(rows))

@@ -71,17 +71,22 @@ def compensate(
     one joint, in metres or radians.
     """
     planned, cell = model.rows(joints), model.cell
-    drawn = nominal_values(cell.robot.parameters)
-    for key, part in (("base", BASE), ("tool", TOOL)):
-        if key not in cell.document:
-            drawn[part] = model.values[part]
-    meant = cell.robot.tool_poses(drawn, planned)
+    meant = cell.robot.tool_poses(drawn_values(model), planned)
     found, errors, refusals = _solve(model, meant, planned, _ROTATION_WEIGHT)
     own = cell.robot.mechanism.joints
     too_large = (np.abs((found - planned.joints) * own.scale) > largest_correction).any(axis=1)
     if len(own.names) >= 6:
         refusals = _marked(errors[:, 0] > 1e-6, UNREACHABLE) | refusals
     return _reached(found, errors, _marked(too_large, TOO_LARGE) | refusals)
+
+
+def drawn_values(model: Model) -> Array:
+    """The robot that a planner takes it for."""
+    drawn = nominal_values(model.cell.robot.parameters)
+    for key, part in (("base", BASE), ("tool", TOOL)):
+        if key not in model.cell.document:
+            drawn[part] = model.values[part]
+    return drawn
 
 
 def directions_along(joints: Array, before: Array | None = None) -> Array:
