@@ -6,5 +6,6 @@
     use_gauge: true
 /**/runner:
   ros__parameters:
+    controller: simulator
     linear_speed: 2.0
     angular_speed: 20.0

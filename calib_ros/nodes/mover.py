@@ -2,58 +2,72 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from builtin_interfaces.msg import Duration
 from rclpy.node import Node
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from calib_ros.arrays import Array
 from calib_ros.errors import CaptureError, listing
 from calib_ros.nodes import messages
+from calib_ros.nodes.controller import Controller
 from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.trajectories import trajectory_message
+from calib_ros.nodes.waiting import Cancelled, Waiter
 from calib_ros.options import option
-from calib_ros.planning.tours import APPROACH, Move, smooth_move
+from calib_ros.planning.move_progress import MoveProgress
+from calib_ros.planning.tours import APPROACH, smooth_move
 
 _DISCOVERY = 3.0  # seconds
-_BRAKING = 0.2  # seconds
+_LEAST_PACE = 0.01  # of the planned speed: a robot that is slower makes no progress
+_STOPS, _STOPPING, _AT_REST = 3, 1.2, 0.3  # tries; seconds for each; seconds without motion
 
 
 @dataclass(frozen=True, kw_only=True)
 class MotionLimits:
-    linear_speed: float = option(0.05, "The fastest that a joint slides, in m/s.", positive=True)
-    angular_speed: float = option(0.3, "The fastest that a joint turns, in rad/s.", positive=True)
-    arrival_tolerance: float = option(
-        5e-3, "How near a joint must come to its target, in metres or radians.", positive=True
+    linear_speed: float = option(
+        0.05, "The fastest that a joint slides, in m/s.", positive=True, live=True
     )
-    arrival_timeout: float = option(5.0, "Seconds that a move may run late.", positive=True)
+    angular_speed: float = option(
+        0.3, "The fastest that a joint turns, in rad/s.", positive=True, live=True
+    )
+    arrival_tolerance: float = option(
+        5e-3,
+        "How near a joint must come to its target, in metres or radians.",
+        positive=True,
+        live=True,
+    )
+    arrival_timeout: float = option(
+        5.0, "Seconds that a move may make no progress.", positive=True, live=True
+    )
 
 
-@dataclass(frozen=True)
+@dataclass
 class _UnderWay:
     streams: LiveStreams
-    move: Move
-    started: float  # seconds on the node's clock
+    controller: Controller
+    progress: MoveProgress
+    is_halted: bool = False
+
+    def look(self) -> None:
+        pairing = self.streams.pairing
+        if np.isfinite(joints := pairing.joints.latest()).all():
+            self.progress.see(pairing.span(())[1], joints)
 
 
 class Mover:
     def __init__(self, node: Node, waiter: Waiter, limits: MotionLimits) -> None:
-        self._node, self._waiter, self._limits = node, waiter, limits
-        self._commands = node.create_publisher(JointTrajectory, "joint_trajectory", 10)
+        self._node, self._waiter, self.limits = node, waiter, limits
         self._moving: _UnderWay | None = None
 
-    async def ready(self, streams: LiveStreams) -> Array:
+    async def ready(self, streams: LiveStreams, controller: Controller) -> Array:
         """The present joint values, once they arrive and a controller listens."""
 
         def fault() -> str:
-            if not self._commands.get_subscription_count():
-                return f"No controller listens on {self._commands.topic_name}. Check its name."
-            return streams.fault(()) or streams.pairing.scale_doubts()
+            return controller.absence or streams.fault(()) or streams.pairing.scale_doubts()
 
         if not await self._waiter.until(lambda: not fault(), _DISCOVERY):
             raise CaptureError(f"Nothing was moved. {fault()}")
@@ -67,69 +81,108 @@ class Mover:
                 "Nothing was moved. A run needs joint states in the units that the "
                 "controller takes."
             )
-        return streams.pairing.joints.latest()
+        return await self._present(streams)
 
     async def move(
-        self, streams: LiveStreams, target: Array, share: float, is_cancelled: Callable[[], bool]
+        self,
+        streams: LiveStreams,
+        controller: Controller,
+        target: Array,
+        share: float,
+        is_cancelled: Callable[[], bool],
     ) -> None:
-        limits, heard = self._limits, streams.pairing.joints
-        scale = np.abs(heard.joints.scale)
-        speeds = (
-            share * np.where(heard.joints.slides, limits.linear_speed, limits.angular_speed) / scale
-        )
-        self._require_joints(streams)
-        move = smooth_move(heard.latest(), target, speeds)
-        self._moving = _UnderWay(streams, move, messages.now(self._node))
-        self._send(heard.joints.names, move)
-        due = self._moving.started + move.times[-1]
-        # Simulated time may run slowly. The wall clock only ends a wait on one that has stopped.
-        last_hope = time.monotonic() + 10 * (move.times[-1] + limits.arrival_timeout)
-
-        def late_joints() -> list[str]:
-            is_late = np.abs(heard.latest() - target) * scale > limits.arrival_tolerance
-            return [name for name, late in zip(heard.joints.names, is_late, strict=True) if late]
+        limits, heard = self.limits, streams.pairing.joints
+        own, start = heard.joints, await self._present(streams)
+        if is_cancelled():
+            raise Cancelled
+        scale = np.abs(own.scale)
+        speeds = share * np.where(own.slides, limits.linear_speed, limits.angular_speed) / scale
+        move, started = smooth_move(start, target, speeds), messages.now(self._node)
+        progress = MoveProgress(start, move, own.small_step, streams.pairing.present(started))
+        self._moving = moving = _UnderWay(streams, controller, progress)
+        controller.follow(trajectory_message(own.names, move))
+        advanced_to, advanced_at, advanced_by_wall = 0.0, started, time.monotonic()
 
         def has_arrived() -> bool:
-            self._require_joints(streams)
-            overdue = messages.now(self._node) - due
-            if overdue > limits.arrival_timeout or time.monotonic() > last_hope:
+            nonlocal advanced_to, advanced_at, advanced_by_wall
+            if is_cancelled():
+                raise Cancelled
+            if fault := controller.fault or streams.fault(()):
+                raise CaptureError(f"The run is stopped. {fault}")
+            moving.look()
+            now, patience = messages.now(self._node), self.limits.arrival_timeout
+            if progress.reached > advanced_to + _LEAST_PACE * patience or streams.has_backlog():
+                advanced_to, advanced_at, advanced_by_wall = progress.reached, now, time.monotonic()
+            misses = np.abs(heard.latest() - target)
+            is_late = misses * scale > self.limits.arrival_tolerance
+            # Simulated time may run slowly. The wall clock only ends a wait on a stopped one.
+            idle = max(now - advanced_at, (time.monotonic() - advanced_by_wall) / 10)
+            if is_late.any() and idle > patience:
                 raise CaptureError(
-                    f"The robot did not arrive: {listing(late_joints())}. Check its controller."
+                    f"The robot did not arrive: {listing(np.array(own.names)[is_late].tolist())} "
+                    f"made no progress for {patience:g} s. Check its controller and speed scaling."
                 )
             # The tolerance can exceed a back-off. A lagging joint then comes from the wrong side.
-            is_close = np.abs(heard.latest() - target) < APPROACH * heard.joints.small_step / 3
-            has_waited = is_close.all() or overdue > limits.arrival_timeout / 2
-            return bool(overdue >= 0 and has_waited and not late_joints())
+            is_close = (misses < APPROACH * own.small_step / 3).all() and not controller.is_working
+            is_due = now >= started + move.times[-1]
+            return bool(is_due and (is_close or idle > patience / 2) and not is_late.any())
 
-        await self._waiter.until(has_arrived, is_cancelled=is_cancelled)
+        await self._waiter.until(has_arrived)
         self._moving = None
 
-    def stop(self) -> None:
-        """End a move that is under way."""
+    def halt(self) -> None:
+        """Tell the controller at once to end a move that is under way."""
+        if self._moving is not None and not self._moving.is_halted:
+            self._moving.is_halted = True
+            self._send_stop(self._moving, insist=False)
+
+    async def stop(self) -> str:
+        """Halt, and see the robot come to rest. Gives a warning if it was not seen to."""
+        self.halt()
         moving, self._moving = self._moving, None
         if moving is None:
-            return
-        heard = moving.streams.pairing.joints
-        # A stale joint state would be a jump back, and ros2_control refuses an empty trajectory.
-        if moving.streams.fault(()):
-            hold = moving.move.at(messages.now(self._node) - moving.started)
-        else:
-            hold = heard.latest()
-        self._send(heard.joints.names, Move(np.array([_BRAKING]), hold[None], 0 * hold[None]))
+            return ""
+        pairing = moving.streams.pairing
+        for attempt in range(_STOPS):
+            if attempt:
+                self._send_stop(moving, insist=True)
+            since = pairing.present(messages.now(self._node))
+            if await self._waiter.until(partial(_has_stopped, moving, since), _STOPPING):
+                return ""
+            if moving.streams.fault(()):
+                break
+        return "The robot was told to stop, but was not seen to. Check it now."
 
-    def _require_joints(self, streams: LiveStreams) -> None:
-        if fault := streams.fault(()):
-            raise CaptureError(f"The run is stopped. {fault}")
+    def _send_stop(self, moving: _UnderWay, *, insist: bool) -> None:
+        moving.look()
+        pairing = moving.streams.pairing
+        # ros2_control refuses an empty trajectory, so a point has to hold the robot.
+        hold = moving.progress.hold(pairing.present(messages.now(self._node)))
+        moving.controller.stop(trajectory_message(pairing.joints.joints.names, hold), insist=insist)
 
-    def _send(self, names: tuple[str, ...], move: Move) -> None:
-        points = [
-            JointTrajectoryPoint(
-                positions=positions,
-                velocities=velocities,
-                time_from_start=Duration(sec=math.floor(at), nanosec=int(1e9 * (at % 1))),
+    async def _present(self, streams: LiveStreams) -> Array:
+        """Joint values that are no backlog."""
+
+        def is_current() -> bool:
+            if fault := streams.fault(()):
+                raise CaptureError(f"The run is stopped. {fault}")
+            return streams.is_current()
+
+        if not await self._waiter.until(is_current, self.limits.arrival_timeout):
+            raise CaptureError(
+                "The run is stopped. This node cannot keep up with the joint states."
             )
-            for at, positions, velocities in zip(
-                move.times.tolist(), move.positions.tolist(), move.velocities.tolist(), strict=True
-            )
-        ]
-        self._commands.publish(JointTrajectory(joint_names=list(names), points=points))
+        return streams.pairing.joints.latest()
+
+
+def _has_stopped(moving: _UnderWay, since: float) -> bool:
+    moving.look()
+    pairing = moving.streams.pairing
+    end = pairing.span(())[1]
+    if moving.controller.is_working or end - _AT_REST < since:
+        return False
+    try:
+        pairing.joints.require_rest(pairing.joints.covering(end - _AT_REST, end))
+    except CaptureError:
+        return False
+    return True

@@ -1,6 +1,6 @@
 """The runner node: an action that tours poses, captures at each, and calibrates.
 
-It is the only node that commands a robot, and it does so only while it holds a goal.
+It commands the robot only while it holds a goal.
 """
 
 from __future__ import annotations
@@ -8,16 +8,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from calib_ros.action import RunCalibration
 from calib_ros.arrays import Array
+from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.errors import CalibError, CaptureError, SampleError
+from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Refusal
+from calib_ros.nodes.controller import Controller
 from calib_ros.nodes.joint_points import Points
 from calib_ros.nodes.live_streams import LiveStreams
 from calib_ros.nodes.mover import MotionLimits, Mover
@@ -26,24 +30,36 @@ from calib_ros.nodes.running import run_node
 from calib_ros.nodes.services import explain
 from calib_ros.nodes.waiting import Cancelled, Waiter
 from calib_ros.options import option
+from calib_ros.planning.clear_tours import with_way_in
+from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.tours import stops_of
 from calib_ros.report.calibration_store import checked_name
+from calib_ros.samples import Samples
 from calib_ros.srv import Calibrate, Capture, Check, ListCalibrations
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunnerOptions(MotionLimits, CaptureSettings, CellOptions):
-    timeout: float = option(30.0, "Seconds to wait for another node's answer.", positive=True)
-    solve_timeout: float = option(600.0, "Seconds to wait for the calibration.", positive=True)
+    controller: str = option(
+        "", "The trajectory controller's name. Empty: that of the cell file or the topic."
+    )
+    timeout: float = option(
+        30.0, "Seconds to wait for another node's answer.", positive=True, live=True
+    )
+    solve_timeout: float = option(
+        600.0, "Seconds to wait for the calibration.", positive=True, live=True
+    )
 
 
 class RunnerNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("runner", **node_options)
-        self._options = declare_options(self, RunnerOptions)
+        self._options = declare_options(self, RunnerOptions, self._retune)
         self._waiter = Waiter(self)
         self._mover = Mover(self, self._waiter, self._options)
-        self._is_busy = False
+        self._controller = Controller(self, self._options.controller)
+        self._is_busy = self._is_closing = False
+        self._goal: Any = None
         group = ReentrantCallbackGroup()
         self._check = self.create_client(Check, "capture/check", callback_group=group)
         self._capture = self.create_client(Capture, "capture/capture", callback_group=group)
@@ -58,14 +74,30 @@ class RunnerNode(Node):
             RunCalibration,
             "~/run",
             self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            cancel_callback=self._cancel,
             callback_group=group,
         )
 
+    async def wind_down(self) -> None:
+        self._is_closing = True
+        self._mover.halt()
+        await self._waiter.until(lambda: not self._is_busy)
+
     def destroy_node(self) -> None:
-        self._mover.stop()
+        self._controller.close()
         self._server.destroy()
         super().destroy_node()
+
+    def _retune(self, options: RunnerOptions) -> None:
+        self._options = self._mover.limits = options
+
+    def _cancel(self, goal: Any) -> CancelResponse:
+        if goal is self._goal:
+            self._mover.halt()
+        return CancelResponse.ACCEPT
+
+    def _is_cancelled(self) -> bool:
+        return bool(self._is_closing or self._goal.is_cancel_requested)
 
     async def _execute(self, goal: Any) -> RunCalibration.Result:
         outcome = RunCalibration.Result()
@@ -73,13 +105,15 @@ class RunnerNode(Node):
             outcome.message = "Another run is under way. Cancel it, or wait."
             goal.abort()
             return outcome
-        self._is_busy = True
+        self._is_busy, self._goal = True, goal
         try:
             await self._run(goal, outcome)
         except Cancelled:
-            outcome.message = "Cancelled. The robot is stopped, and the samples stay."
+            outcome.message = (
+                f"Cancelled. {outcome.message or 'The robot is stopped.'} The samples stay."
+            )
         except Exception as error:
-            outcome.message = explain(self, error)
+            outcome.message = f"{explain(self, error)} {outcome.message}".strip()
         finally:
             self._is_busy = False
         if outcome.success:
@@ -93,15 +127,16 @@ class RunnerNode(Node):
         poses = Points.of(cell.joint_names, request.poses).samples
 
         def tell(state: str, done: int) -> None:
-            if goal.is_cancel_requested:
+            if self._is_cancelled():
                 raise Cancelled
             goal.publish_feedback(RunCalibration.Feedback(state=state, done=done, total=len(poses)))
 
         tell("checking", 0)
+        self._choose_controller(cell)
         streams = LiveStreams(self, cell, self._options, joints_only=True)
         try:
             await self._check_goal(goal, len(poses), cell.needs_labels)
-            stops = stops_of(Model.exact(cell), poses, await self._mover.ready(streams))
+            stops = await self._checked_stops(cell, poses, streams)
             for index, own in enumerate(stops):
                 tell("moving", index)
                 await self._visit(goal, streams, own)
@@ -110,27 +145,51 @@ class RunnerNode(Node):
                 asked = Capture.Request(
                     **{key: each[index] for key, each in labels.items() if each}
                 )
-                answer = await self._ask(goal, self._capture, asked)
+                answer = await self._ask(self._capture, asked)
                 outcome.captured += answer.success
                 if not answer.success:
                     outcome.skipped.append(Refusal(index=index, reason=answer.message))
         finally:
-            self._mover.stop()
+            outcome.message = await self._mover.stop()
             streams.close()
+            if outcome.message:
+                self.get_logger().error(outcome.message)
         if not outcome.captured:
             raise CaptureError(f"No pose gave a sample. {outcome.skipped[0].reason}")
         tell("calibrating", len(poses))
         asked = Calibrate.Request(name=request.name, apply=request.apply)
-        answer = await self._ask(goal, self._calibrate, asked, self._options.solve_timeout)
+        answer = await self._ask(self._calibrate, asked, self._options.solve_timeout)
         outcome.success, outcome.result = answer.success, answer.result
         outcome.message = (
             f"{outcome.captured} of {len(poses)} poses gave a sample. {answer.message}"
         )
 
+    def _choose_controller(self, cell: Cell) -> None:
+        name = self._options.controller or Connections.of(cell).controller
+        if name != self._controller.name:
+            old, self._controller = self._controller, Controller(self, name)
+            old.close()
+
+    async def _checked_stops(self, cell: Cell, poses: Samples, streams: LiveStreams) -> list[Array]:
+        present = await self._mover.ready(streams, self._controller)
+
+        def check() -> tuple[list[Array], str]:
+            stops, collisions = stops_of(Model.exact(cell), poses, present), Collisions(cell)
+            return with_way_in(stops, present, collisions), collisions.coverage
+
+        stops, coverage = await self._waiter.in_worker(check, self._is_cancelled)
+        self.get_logger().info(coverage)
+        moved = await self._mover.ready(streams, self._controller) - present
+        if (
+            np.abs(moved * cell.robot.mechanism.joints.scale) > self._options.arrival_tolerance
+        ).any():
+            raise CaptureError("Nothing was moved. The robot is moving already. Let it rest.")
+        return stops
+
     async def _visit(self, goal: Any, streams: LiveStreams, stops: Array) -> None:
         for stop in stops:
             await self._mover.move(
-                streams, stop, goal.request.speed, lambda: goal.is_cancel_requested
+                streams, self._controller, stop, goal.request.speed, self._is_cancelled
             )
 
     async def _check_goal(self, goal: Any, count: int, needs_labels: bool) -> None:
@@ -143,20 +202,20 @@ class RunnerNode(Node):
         if needs_labels and not (request.measurements and all(request.measurements)):
             raise SampleError("The cell has several measurements. Name one for each pose.")
         asked = Check.Request(measurements=sorted(set(request.measurements)))
-        answer = await self._ask(goal, self._check, asked)
+        answer = await self._ask(self._check, asked)
         if not answer.success:
             raise CaptureError(f"Nothing was moved. {answer.message}")
         if answer.mode == "trigger":
             raise CaptureError(
                 "A run captures at rest, but the capture node waits for a probe. Set its `mode`."
             )
-        stored = await self._ask(goal, self._list, ListCalibrations.Request())
+        stored = await self._ask(self._list, ListCalibrations.Request())
         if request.name and checked_name(request.name) in [each.name for each in stored.results]:
             raise CalibError(f"A calibration named '{request.name}' exists. Choose another name.")
 
-    async def _ask(self, goal: Any, client: Any, request: Any, timeout: float = 0.0) -> Any:
+    async def _ask(self, client: Any, request: Any, timeout: float = 0.0) -> Any:
         timeout = timeout or self._options.timeout
-        return await self._waiter.call(client, request, timeout, lambda: goal.is_cancel_requested)
+        return await self._waiter.call(client, request, timeout, self._is_cancelled)
 
 
 def main() -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from calib_ros.errors import CalibError
 
+_WINDING_DOWN = 8.0  # seconds; `ros2 launch` kills a node ten seconds after Ctrl-C
+
 
 @contextmanager
 def ros_session(arguments: Sequence[str] | None = None) -> Iterator[Session]:
@@ -27,6 +30,8 @@ def ros_session(arguments: Sequence[str] | None = None) -> Iterator[Session]:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, unless under nohup
+        signal.signal(signal.SIGHUP, lambda *_: stop.set())
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     session = Session(stop)
     try:
@@ -34,6 +39,7 @@ def ros_session(arguments: Sequence[str] | None = None) -> Iterator[Session]:
     finally:
         # `ros2 launch` repeats a terminal's Ctrl-C, and Python drops its handlers as it exits.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        session.wind_down()
         nodes = session.executor.get_nodes()
         session.executor.shutdown(timeout_sec=1.0)
         for node in nodes:
@@ -49,11 +55,27 @@ class Session:
 
     def spin(self, until: Callable[[], bool] = lambda: False) -> None:
         while not (self._stop.is_set() or until()):
-            try:
-                self.executor.spin_once(timeout_sec=0.2)
-            except Exception:
-                # One bad message must not end a node that holds a cell's frames or samples.
-                get_logger("calib_ros").error(traceback.format_exc(), throttle_duration_sec=5.0)
+            self.step()
+
+    def step(self) -> None:
+        try:
+            # Always the same time-out: at another, rclpy forgets whose turn it was.
+            self.executor.spin_once(timeout_sec=0.1)
+        except Exception:
+            # One bad message must not end a node that holds a cell's frames or samples.
+            get_logger("calib_ros").error(traceback.format_exc(), throttle_duration_sec=5.0)
+
+    def wind_down(self) -> None:
+        """Serve on while each node with a coroutine `wind_down` stops what it has set moving."""
+        nodes = [node for node in self.executor.get_nodes() if hasattr(node, "wind_down")]
+        tasks = [self.executor.create_task(node.wind_down) for node in nodes]
+        deadline = time.monotonic() + _WINDING_DOWN
+        while not all(task.done() for task in tasks) and time.monotonic() < deadline:
+            self.step()
+
+    @property
+    def is_stopped(self) -> bool:
+        return self._stop.is_set()
 
 
 def run_node(make: Callable[[], Node]) -> int:

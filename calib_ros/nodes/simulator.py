@@ -10,10 +10,8 @@ from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header, String
-from trajectory_msgs.msg import JointTrajectory
 
 from calib_ros.capture.decoding import seconds
-from calib_ros.errors import CalibError
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.sample_table import format_samples
 from calib_ros.measurements.measurement import Source
@@ -21,6 +19,7 @@ from calib_ros.nodes import messages
 from calib_ros.nodes.options import CellOptions, declare_options
 from calib_ros.nodes.running import run_node
 from calib_ros.nodes.set_up import SetUp
+from calib_ros.nodes.simulated_controller import SimulatedController
 from calib_ros.options import option
 from calib_ros.simulation.live_robot import LiveRobot
 from calib_ros.simulation.simulated_cell import SimulatedCell
@@ -42,19 +41,27 @@ class SimulatorOptions(CellOptions):
     latency: float = option(0.0, "Seconds by which the tracker lags behind its stamps.")
     stations: int = option(30, "Poses on ~/stations, for each measurement.", positive=True)
     rate: float = option(100.0, "Messages a second on each stream.", positive=True)
+    speed_scaling: float = option(
+        1.0, "The share of the commanded speed, as on a teach pendant.", positive=True, live=True
+    )
     world_frame: str = option("tracker", "The frame that the tracker's poses name.")
 
 
 class SimulatorNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("simulator", **node_options)
-        self._options = declare_options(self, SimulatorOptions)
+        self._options = declare_options(self, SimulatorOptions, self._retune)
         self._joint_states = self.create_publisher(JointState, "joint_states", 10)
         self._true_pose = self.create_publisher(PoseStamped, "~/true_pose", 10)
         self._trigger = self.create_publisher(Header, "probe/trigger", 10)
         self._truth = self.create_publisher(String, "~/truth", messages.LATCHED)
         self._stations = self.create_publisher(String, "~/stations", messages.LATCHED)
         self._set_up = SetUp(self, self._start)
+
+    def destroy_node(self) -> None:
+        if self._set_up.made:
+            self._controller.close()
+        super().destroy_node()
 
     def _start(self) -> bool:
         options = self._options
@@ -75,21 +82,15 @@ class SimulatorNode(Node):
         }
         self._truth.publish(String(data=format_calibration(simulated.truth_as_calibration())))
         self._stations.publish(String(data=format_samples(self._robot.stations)))
-        self.create_subscription(JointTrajectory, "joint_trajectory", self._command, 10)
+        self._robot.motion.set_pace(messages.now(self), options.speed_scaling)
+        self._controller = SimulatedController(self, self._robot)
         self.create_timer(1 / options.rate, self._publish)
         return True
 
-    def _command(self, trajectory: JointTrajectory) -> None:
-        now, motion = messages.now(self), self._robot.motion
-        offsets = np.array([seconds(point.time_from_start) for point in trajectory.points])
-        try:
-            positions = [point.positions for point in trajectory.points]
-            points = motion.way_points(now, trajectory.joint_names, positions)
-            if len(points):
-                self._robot.simulated.truth.poses(points)  # refuses those that it cannot reach
-            motion.follow(now, seconds(trajectory.header.stamp), offsets, points)
-        except CalibError as error:
-            self.get_logger().error(f"The trajectory is ignored. {error}")
+    def _retune(self, options: SimulatorOptions) -> None:
+        self._options = options
+        if self._set_up.made:
+            self._robot.motion.set_pace(messages.now(self), options.speed_scaling)
 
     def _publish(self) -> None:
         now = self.get_clock().now().to_msg()

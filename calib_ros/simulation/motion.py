@@ -14,6 +14,19 @@ class Motion:
     def __init__(self, joint_names: Sequence[str], joints: Array) -> None:
         self._names = list(joint_names)
         self._times, self._points = np.zeros(1), joints[None]
+        self._pace = 1.0
+
+    @property
+    def end(self) -> float:
+        """When it comes to rest."""
+        return float(self._times[-1])
+
+    def set_pace(self, now: float, pace: float) -> None:
+        """Go on at this share of the commanded speed."""
+        ahead = self._times > now
+        offsets, points = (self._times[ahead] - now) * self._pace, self._points[ahead]
+        self._pace = pace
+        self.follow(now, now, offsets, points)
 
     def at(self, time: float) -> Array:
         """(J,) joint values."""
@@ -44,5 +57,5 @@ class Motion:
             now,
         ]
         held, start = [self.at(time) for time in (*past, now)], max(start, now)
-        self._times = np.concatenate([past, [start], start + offsets])
+        self._times = np.concatenate([past, [start], start + offsets / self._pace])
         self._points = np.concatenate([held, points])

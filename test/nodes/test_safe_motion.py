@@ -1,0 +1,88 @@
+"""Stops, stalls, slow and faulty controllers. benchmarks/stops.py repeats the stops under load."""
+
+import cells
+import numpy as np
+import pytest
+from bench import QUICK
+from control_msgs.action import FollowJointTrajectory
+from driving import UR5, Cell, captured_after_a_stall, pause
+from rcl_interfaces.srv import SetParameters
+from rclpy.action import ActionServer, GoalResponse
+from rclpy.parameter import Parameter
+from real_data import write_cell
+
+from calib_ros import SimulatedCell
+from calib_ros.srv import Capture
+
+NAMES = cells.cell("ur5").joint_names
+
+
+def set_parameter(bench, node, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return bench.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+
+
+@pytest.mark.parametrize("controller", ["", "simulator"], ids=["topic", "action"])
+def test_every_stop_stops_the_robot_and_never_backwards(bench, controller):
+    cell = Cell(bench)
+    cell.start_runner(controller=controller, angular_speed=0.6)
+    for stop in (cell.cancel, cell.cancel_in_a_stall, cell.interrupt):
+        has_stopped, backwards = cell.stopped_move(stop, after=0.03)
+        assert has_stopped and backwards < 0.01, stop
+
+
+def test_a_sample_after_a_stall_is_of_the_present_pose_and_thresholds_can_be_set(bench):
+    capture, robot = bench.start("capture", UR5, **QUICK), bench.robot(NAMES)
+    robot.stand([0.1] * 6, [0.1, 0.1, 0.1, 0, 0, 0, 1])
+    bench.capture()
+    taken = captured_after_a_stall(
+        bench, capture, robot, [0.4] * 6, lambda: bench.send(Capture, "capture/capture")
+    )
+    assert taken == pytest.approx([0.4] * 6)
+    assert "above zero" in set_parameter(bench, "capture", "window", -1).reason
+    assert not set_parameter(bench, "capture", "tracker_topic", "other").successful
+    assert set_parameter(bench, "capture", "window", 2).successful
+    assert set_parameter(bench, "capture", "timeout", 0.5).successful
+    assert "No sample in 0.5 s" in bench.call(Capture, "capture/capture").message
+
+
+def test_a_tour_completes_at_low_speed_scaling_and_ends_when_progress_does(bench):
+    cell = Cell(bench, cells.CELLS / "stewart.yaml", speed_scaling=0.3)
+    cell.start_runner(controller="simulator", linear_speed=0.4, arrival_timeout=0.5)
+    poses = SimulatedCell(cells.cell("stewart")).random_joints(4)
+    assert cell.runs.outcome(cell.run(poses)).result.captured == 4
+    assert set_parameter(bench, "simulator", "speed_scaling", 1e-6).successful
+    assert "made no progress" in cell.runs.outcome(cell.run(poses)).result.message
+
+
+def test_a_controllers_refusals_and_a_collision_are_reported(bench):
+    file = write_cell(
+        bench.folder / "cell.yaml",
+        cells.document("ur5", obstacles={"floor": -0.05}, ros={"controller": "arm"}),
+    )
+    cell = Cell(bench, file, is_simulated=False)
+    up = [0, -1.5, 0, -1.5, 0, 0]
+    bench.robot(NAMES).stand(up, [0, 0, 1, 0, 0, 0, 1])
+    answers, heard = [GoalResponse.REJECT, GoalResponse.ACCEPT], []
+
+    def give_up(goal):
+        goal.abort()
+        return FollowJointTrajectory.Result(error_code=-4, error_string="joint_2 lags")
+
+    server = ActionServer(
+        bench.node,
+        FollowJointTrajectory,
+        "arm/follow_joint_trajectory",
+        give_up,
+        goal_callback=lambda goal: heard.append(goal) or answers.pop(0),
+    )
+    cell.start_runner()
+    pause(bench, 0.5)
+    for pose, words in (
+        ([0, 0.8, 0, -1.5, 0, 0], "against the floor"),
+        ([0.2, -1.5, 0, -1.5, 0, 0], "rejected the move"),
+        ([0.2, -1.5, 0, -1.5, 0, 0], "PATH_TOLERANCE_VIOLATED: joint_2 lags"),
+    ):
+        assert words in cell.runs.outcome(cell.run([pose])).result.message
+    assert len(heard) == 2 and np.allclose(heard[0].trajectory.points[0].positions, up, atol=0.01)
+    server.destroy()
