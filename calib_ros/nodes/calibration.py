@@ -12,14 +12,15 @@ from std_msgs.msg import String
 
 from calib_ros.analysis.calibration import Calibration, calibrate, rigid_model
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
+from calib_ros.capture.connections import Connections
 from calib_ros.errors import CalibError
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
-from calib_ros.nodes.description_setter import DescriptionSetter
 from calib_ros.nodes.frames import Frames, frames_of, require_publishable
 from calib_ros.nodes.history_services import HistoryServices
 from calib_ros.nodes.joint_points import points_message
+from calib_ros.nodes.live_description import LiveDescription
 from calib_ros.nodes.options import StoreOptions, declare_options
 from calib_ros.nodes.planner_services import Applied, PlannerServices
 from calib_ros.nodes.running import run_node
@@ -39,21 +40,27 @@ class CalibrationOptions(StoreOptions):
     world_frame: str = option("", "The tracker's frame on TF. Empty: the one that its poses name.")
     tool_frame: str = option("calibrated_tool", "The calibrated tool's frame on TF.")
     robot_state_publisher: str = option(
-        "", "The node whose robot_description is set on applying. Empty: none."
+        "", "The node whose robot_description is set on applying. Empty: the cell file's."
+    )
+    frame_prefix: str = option(
+        "", "What the robot's frames on TF start with. Empty: the cell file's."
     )
     corrected_joints: bool = option(
         False, "Publish the URDF and the frames that go with corrected joint states, not raw ones."
     )
     largest_correction: float = option(
-        0.05, "The most that ~/compensate may move a joint, in metres or radians.", positive=True
+        0.05,
+        "The most that ~/compensate may move a joint, in metres or radians.",
+        positive=True,
+        live=True,
     )
-    timeout: float = option(10.0, "Seconds to wait for the capture node.", positive=True)
+    timeout: float = option(10.0, "Seconds to wait for the capture node.", positive=True, live=True)
 
 
 class CalibrationNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("calibration", **node_options)
-        self._options = declare_options(self, CalibrationOptions)
+        self._options = declare_options(self, CalibrationOptions, self._retune)
         self._store = CalibrationStore(self._options.data_folder(self))
         self._waiter = Waiter(self)
         self._applied: Applied | None = None
@@ -65,16 +72,18 @@ class CalibrationNode(Node):
             GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
         )
         self._static = StaticFrames(self)
-        self._urdf = self.create_publisher(String, "~/robot_description", messages.LATCHED)
         self._results = self.create_publisher(Result, "~/result", messages.LATCHED)
-        target = self._options.robot_state_publisher
-        self._setter = DescriptionSetter(self, self._waiter, target) if target else None
-        self._set_ups = [SetUp(self, self._restore), SetUp(self, self._check_cell)]
+        self._description = LiveDescription(self, self._waiter, self._store, self._options)
+        self._description.connect(self._options.robot_state_publisher)
+        self._prefix = self._options.frame_prefix
+        self._set_ups = [SetUp(self, self._read_cell), SetUp(self, self._restore)]
         serve(self, Calibrate, "~/calibrate", self._calibrate)
         serve(self, Apply, "~/apply", self._apply)
         serve(self, PlanPoses, "~/plan_poses", self._plan_poses)
         HistoryServices(self, self._waiter, self._store, self._whole_result)
-        PlannerServices(self, self._require_applied, self._options.largest_correction)
+        self._planner = PlannerServices(
+            self, self._require_applied, self._options.largest_correction
+        )
         diagnostics.publish_diagnostics(self, self._status)
 
     @property
@@ -86,8 +95,15 @@ class CalibrationNode(Node):
             raise CalibError("No calibration is applied. Call ~/apply first.")
         return self._applied
 
-    def _check_cell(self) -> bool:
-        self._options.load_cell()
+    def _retune(self, options: CalibrationOptions) -> None:
+        self._options, self._planner.largest_correction = options, options.largest_correction
+
+    def _read_cell(self) -> bool:
+        connections = Connections.of(self._options.load_cell())
+        self._description.connect(connections.robot_state_publisher)
+        self._prefix = self._prefix or connections.frame_prefix
+        if self._applied and self._in_force:
+            self._publish(self._applied.name, self._in_force)
         return True
 
     def _restore(self) -> bool:
@@ -182,29 +198,26 @@ class CalibrationNode(Node):
             raise CalibError(f"'{name}' is not fit to apply. {reasons} ~/apply can be forced.")
         frames = self._frames(calibration)
         require_publishable(frames)
+        if not force:
+            await self._description.require_suited(self._published_model(calibration))
         self._store.mark_applied(name)
         self._publish(name, calibration)
-        notes = [f"'{name}' is applied.", *frames.notes]
-        if self._setter is not None:
-            await self._setter.send()
-            notes.append(self._setter.failure)
-        return " ".join(notes).strip()
+        await self._description.deliver()
+        return " ".join([f"'{name}' is applied.", *frames.notes, self._description.failure]).strip()
 
     def _publish(self, name: str, calibration: Calibration) -> None:
-        frames, urdf = self._frames(calibration), self._published_model(calibration).urdf()
+        frames = self._frames(calibration)
         require_publishable(frames)
         self._applied = Applied(name, calibration.model, frames.base.header.frame_id)
         self._in_force = calibration
-        self._static.publish(frames.static)
-        self._urdf.publish(String(data=urdf))
+        self._static.publish(frames.static, frames.shared)
+        self._description.publish(self._published_model(calibration))
         self._results.publish(self._result(name, calibration))
-        if self._setter is not None:
-            self._setter.want(urdf)
         self.get_logger().info(" ".join([f"'{name}' is applied.", *frames.notes]))
 
     def _frames(self, calibration: Calibration) -> Frames:
         model, options = self._published_model(calibration), self._options
-        return frames_of(calibration, model, options.world_frame, options.tool_frame)
+        return frames_of(calibration, model, options.world_frame, options.tool_frame, self._prefix)
 
     def _whole_result(self, name: str, calibration: Calibration) -> Result:
         """With the base and tool of calibration.json, whichever are on TF."""
@@ -233,8 +246,10 @@ class CalibrationNode(Node):
         values = {"applied": self._applied_name or "", "solving": self._is_solving}
         if failures := [each.failure for each in self._set_ups if each.failure]:
             return diagnostics.Status(diagnostics.ERROR, " ".join(failures), values)
-        if doubt := self._static.rivalry or (self._setter and self._setter.failure):
-            return diagnostics.Status(diagnostics.WARN, str(doubt), values)
+        if self._description.refusal:
+            return diagnostics.Status(diagnostics.ERROR, self._description.refusal, values)
+        if doubt := self._static.rivalry or self._description.failure:
+            return diagnostics.Status(diagnostics.WARN, doubt, values)
         state = (
             f"'{self._applied_name}' is applied." if self._applied_name else "Nothing is applied."
         )

@@ -24,13 +24,17 @@ class Frames:
     static: list[TransformStamped]  # what goes on /tf_static
     notes: list[str]
     clash: str  # why they cannot be published, if so
+    shared: str  # the tracker's frame, if it is a child: another robot may want it as one too
 
 
-def frames_of(calibration: Calibration, model: Model, world_frame: str, tool_frame: str) -> Frames:
+def frames_of(
+    calibration: Calibration, model: Model, world_frame: str, tool_frame: str, prefix: str = ""
+) -> Frames:
     """Those of its `model`, or of its rigid one. An empty `world_frame` stands for the frame that
     the samples were measured in."""
     mechanism, tree = model.cell.robot.mechanism, Tree.from_text(model.urdf())
-    base_link, notes = mechanism.base_link, []
+    base_link, tool_frame, notes = prefix + mechanism.base_link, prefix + tool_frame, []
+    links = [prefix + link for link in tree.links]
     newest_first = calibration.samples.label("frame_id")[::-1]
     measured_in = next((str(frame).lstrip("/") for frame in newest_first if frame), "")
     trackers = [each for each in model.cell.measurements if isinstance(each, Tracked)]
@@ -39,16 +43,20 @@ def frames_of(calibration: Calibration, model: Model, world_frame: str, tool_fra
     elif trackers and all(each.from_tool for each in trackers):
         measured_in = "target"  # the poses name the camera's frame, which moves
     world = world_frame or measured_in or _FALLBACK_WORLD
-    if not world_frame and world in tree.links:
+    if not world_frame and world in links:
         notes.append(
             f"The tracker's poses name the frame '{world}', which is a link of the URDF. On TF "
             f"the tracker's frame is '{_FALLBACK_WORLD}'; the parameter `world_frame` renames it."
         )
         world = _FALLBACK_WORLD
     base = transform_message(world, base_link, model.world_from_base)
-    tool = transform_message(mechanism.tip_link, tool_frame, model.tip_from_tool)
-    link = base
-    if tree.parent_joint(base_link) is not None:
+    tool = transform_message(prefix + mechanism.tip_link, tool_frame, model.tip_from_tool)
+    link, above = base, tree.from_root(mechanism.base_link)
+    offset = tree.rigid_offset(mechanism.base_link, above[0].parent) if above else None
+    if prefix and offset is not None:
+        # With a prefix the URDF's root is this robot's own, so it can hang from the tracker.
+        link = transform_message(world, prefix + above[0].parent, model.world_from_base @ offset)
+    elif above:
         link = transform_message(base_link, world, transforms.inverse(model.world_from_base))
     # Where nothing measures the world, a frame for it would claim what is not known.
     static = [link, tool] if model.cell.sees_world else [tool]
@@ -56,12 +64,12 @@ def frames_of(calibration: Calibration, model: Model, world_frame: str, tool_fra
         base.header.frame_id = base_link
     clash = ""
     for parameter, frame, other in (("world_frame", world, ""), ("tool_frame", tool_frame, world)):
-        if not frame or frame in (*tree.links, other):
+        if not frame or frame in (*links, prefix, other):
             clash = (
                 f"The frame '{frame}' is empty or already in use, as a link of the URDF or as the "
                 f"tracker's frame, and TF must stay a tree. Set `{parameter}` to a new name."
             )
-    return Frames(base, tool, static, notes, clash)
+    return Frames(base, tool, static, notes, clash, world if link.child_frame_id == world else "")
 
 
 def require_publishable(frames: Frames) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 from geometry_msgs.msg import TransformStamped
@@ -13,6 +14,7 @@ from calib_ros.nodes.subscriptions import ALL_STATIC_FRAMES
 from calib_ros.nodes.waiting import steady_timer
 
 _LISTENING = 3.0  # seconds; /tf is too busy to follow for long
+_GIVING_WAY = 2.0  # seconds that another robot has to give up a shared frame
 
 
 class StaticFrames:
@@ -26,12 +28,25 @@ class StaticFrames:
         self._listeners: list[object] = []
         self._timer = steady_timer(node, _LISTENING, self._stop_listening_to_tf)
         self._timer.cancel()
-        self.rivalry = ""
+        self._frames: Sequence[TransformStamped] = ()
+        self._shared = self.rivalry = ""
+        self._outwaited: set[str] = set()  # rivals' parents
+        # A listener keeps whichever it heard last, so the keeper speaks again.
+        self._insisting = steady_timer(
+            node, _GIVING_WAY, lambda: self.publish(self._frames, self._shared)
+        )
+        self._insisting.cancel()
 
-    def publish(self, frames: Sequence[TransformStamped]) -> None:
+    def publish(self, frames: Sequence[TransformStamped], shared: str = "") -> None:
+        """If another robot also claims the `shared` frame, the one whose link is first in the
+        alphabet keeps it. The other renames its own, so that TF stays a tree."""
+        if self._frames is not frames:
+            self._outwaited.clear()
+        self._frames, self._shared = frames, shared
+        self._insisting.cancel()
         for frame in frames:
             frame.header.stamp = self._node.get_clock().now().to_msg()
-        self._own += frames
+        self._own += copy.deepcopy(frames)
         self._children, self.rivalry = {frame.child_frame_id for frame in frames}, ""
         self._publisher.publish(TFMessage(transforms=frames))
         # A new subscription hears the latched frames again.
@@ -50,9 +65,28 @@ class StaticFrames:
     def _hear(self, message: TFMessage) -> None:
         for frame in message.transforms:
             is_rival = frame.child_frame_id.lstrip("/") in self._children and frame not in self._own
+            if is_rival and frame.child_frame_id == self._shared and self._gives_way(frame):
+                return
             if is_rival and not self.rivalry:
                 self.rivalry = (
                     f"Another node also publishes the frame '{frame.child_frame_id}', under "
                     f"'{frame.header.frame_id}'. Stop it, or TF will jump between the two."
                 )
                 self._node.get_logger().warning(self.rivalry)
+
+    def _gives_way(self, rival: TransformStamped) -> bool:
+        frames, theirs = copy.deepcopy(self._frames), rival.header.frame_id
+        [own] = [frame for frame in frames if frame.child_frame_id == self._shared]
+        if own.header.frame_id <= theirs:
+            if own.header.frame_id < theirs and theirs not in self._outwaited:
+                self._outwaited.add(theirs)
+                self._insisting.reset()
+            return False
+        own.child_frame_id = f"{own.header.frame_id}_{self._shared}"
+        self._node.get_logger().warning(
+            f"'{theirs}' is the parent of '{self._shared}' already. This robot's own estimate of "
+            f"that frame is '{own.child_frame_id}'."
+        )
+        self._shared = ""
+        self._node.executor.create_task(self.publish, frames)
+        return True

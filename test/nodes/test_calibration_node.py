@@ -1,4 +1,3 @@
-import json
 import re
 
 import cells
@@ -50,7 +49,9 @@ def test_published_rows_give_the_command_lines_result_on_tf(bench, cli, source, 
     def check(message, rows):
         save_samples(bench.folder / "rows.csv", marked_as_si(rows))
         assert cli("calibrate", cell, bench.folder / "rows.csv", "--out", bench.folder)[0] == 0
-        written, found = json.loads((bench.folder / "calibration.json").read_text()), edges(message)
+        # The cell has gains, so what suits raw joint states is the rigid fit.
+        written = yaml.safe_load((bench.folder / "rigid" / "parameters.yaml").read_text())
+        found = edges(message)
         assert list(found) == [("tracker", "base_link"), ("platform", "calibrated_tool")]
         expected = [written[key]["xyz"] + written[key]["quaternion"] for key in ("base", "tool")]
         difference = np.abs(np.subtract(list(found.values()), expected)).max()
