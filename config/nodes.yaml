@@ -1,5 +1,6 @@
 # Every parameter of every node, at its default. Copy what you change into a file of your own,
-# and give that to cell.launch.py as params_file.
+# and give that to cell.launch.py as params_file. Tolerances, time-outs and speeds can also be set
+# while a node runs, with `ros2 param set`.
 
 # For every node that reads the streams: capture, runner, monitor and pivot. The cell file's
 # `capture` section takes the same keys, and decides each one that is left at its default here.
@@ -72,6 +73,8 @@
     data_dir: ""
     # Store samples unasked: at each new rest, period or trigger.
     auto_capture: false
+    # What the robot's frames on TF start with. Empty: the cell file's.
+    frame_prefix: ""
     # Seconds that ~/capture waits for a sample.
     timeout: 10.0
 
@@ -85,8 +88,10 @@
     world_frame: ""
     # The calibrated tool's frame on TF.
     tool_frame: "calibrated_tool"
-    # The node whose robot_description is set on applying. Empty: none.
+    # The node whose robot_description is set on applying. Empty: the cell file's.
     robot_state_publisher: ""
+    # What the robot's frames on TF start with. Empty: the cell file's.
+    frame_prefix: ""
     # Publish the URDF and the frames that go with corrected joint states, not raw ones.
     corrected_joints: false
     # The most that ~/compensate may move a joint, in metres or radians.
@@ -98,18 +103,33 @@
   ros__parameters:
     # The path of the cell file.
     cell: ""
+    # The trajectory controller's name. Empty: that of the cell file or the topic.
+    controller: ""
     # The fastest that a joint slides, in m/s.
     linear_speed: 0.05
     # The fastest that a joint turns, in rad/s.
     angular_speed: 0.3
     # How near a joint must come to its target, in metres or radians.
     arrival_tolerance: 0.005
-    # Seconds that a move may run late.
+    # Seconds that a move may make no progress.
     arrival_timeout: 5.0
     # Seconds to wait for another node's answer.
     timeout: 30.0
     # Seconds to wait for the calibration.
     solve_timeout: 600.0
+
+/**/compensator:
+  ros__parameters:
+    # The path of the cell file.
+    cell: ""
+    # The real trajectory controller's name. Empty: that of the cell file or the topic.
+    controller: ""
+    # The most messages a second on ~/joint_states.
+    output_rate: 50.0
+    # The furthest that a trajectory may start from ~/joint_states, in metres or radians.
+    start_tolerance: 0.05
+    # Seconds to wait for the controller's answer.
+    timeout: 3.0
 
 /**/monitor:
   ros__parameters:
@@ -117,6 +137,8 @@
     corrected_joints: false
     # Publish a parallel robot's platform on /tf.
     platform_tf: false
+    # What the robot's frames on TF start with. Empty: the cell file's.
+    frame_prefix: ""
     # The most messages a second of those two.
     output_rate: 50.0
 
@@ -149,5 +171,7 @@
     stations: 30
     # Messages a second on each stream.
     rate: 100.0
+    # The share of the commanded speed, as on a teach pendant.
+    speed_scaling: 1.0
     # The frame that the tracker's poses name.
     world_frame: "tracker"

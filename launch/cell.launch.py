@@ -12,24 +12,34 @@ ARGUMENTS = {
     "data_dir": ("", "The folder for samples and results. Empty: ~/.ros/calib_ros/NAMESPACE/CELL."),
     "params_file": ("", "Node parameters, laid out as in this package's config/nodes.yaml."),
     "namespace": ("", "The nodes' namespace."),
-    "nodes": ("capture calibration runner monitor pivot", "Which of the nodes to start."),
+    "nodes": ("capture calibration runner monitor pivot", "The nodes to start; also compensator."),
     "joint_states": ("joint_states", "The topic of the robot's sensor_msgs/JointState."),
     "tracker_pose": ("tracker/pose", "The topic of the tracker's poses."),
     "joint_trajectory": ("joint_trajectory", "The controller's topic, which ~/run commands."),
+    "controller": ("", "The trajectory controller's name. Empty: that of the cell file or topic."),
+    "frame_prefix": ("", "What the robot's frames on TF start with. Empty: the cell file's."),
     "auto_capture": ("", "true: store a sample at each new resting pose. Empty: false."),
     "world_frame": ("", "The tracker's frame on TF. Empty: the one that its poses name."),
     "tool_frame": ("", "The calibrated tool's frame on TF. Empty: calibrated_tool."),
-    "robot_state_publisher": ("", "The node that gets the calibrated URDF. Empty: none."),
+    "robot_state_publisher": ("", "The node that gets the calibrated URDF. Empty: the cell's."),
     "use_sim_time": ("", "true: follow /clock. Empty: false."),
 }
 PATHS = ("cell", "data_dir", "params_file")
 FLAGS = ("auto_capture", "use_sim_time")
 TOPICS = ("joint_states", "tracker_pose", "joint_trajectory")
 PARAMETERS = {
-    "capture": ("cell", "data_dir", "auto_capture"),
-    "calibration": ("cell", "data_dir", "world_frame", "tool_frame", "robot_state_publisher"),
-    "runner": ("cell",),
-    "monitor": (),
+    "capture": ("cell", "data_dir", "auto_capture", "frame_prefix"),
+    "calibration": (
+        "cell",
+        "data_dir",
+        "world_frame",
+        "tool_frame",
+        "robot_state_publisher",
+        "frame_prefix",
+    ),
+    "runner": ("cell", "controller"),
+    "compensator": ("cell", "controller"),
+    "monitor": ("frame_prefix",),
     "pivot": ("cell", "data_dir", "tool_frame"),
 }
 

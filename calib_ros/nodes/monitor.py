@@ -6,28 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
+from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.drift import Drift, DriftMonitor
+from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
 from calib_ros.errors import CalibError
 from calib_ros.estimation.model import Model
-from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.measurements.tracked import Tracked
-from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
+from calib_ros.nodes.applied_follower import AppliedFollower
 from calib_ros.nodes.live_streams import LiveStreams
 from calib_ros.nodes.options import declare_options
 from calib_ros.nodes.running import run_node
-from calib_ros.nodes.services import explain
 from calib_ros.nodes.waiting import Waiter, steady_timer
 from calib_ros.options import option
-from calib_ros.srv import GetCalibration
 from calib_ros.units import shown
 
 _CAUSES = {
@@ -42,6 +40,9 @@ _CAUSES = {
 class MonitorOptions(CaptureSettings):
     corrected_joints: bool = option(False, "Publish joint states with the joint terms applied.")
     platform_tf: bool = option(False, "Publish a parallel robot's platform on /tf.")
+    frame_prefix: str = option(
+        "", "What the robot's frames on TF start with. Empty: the cell file's."
+    )
     output_rate: float = option(50.0, "The most messages a second of those two.", positive=True)
 
 
@@ -60,48 +61,27 @@ class _Watched:
 class MonitorNode(Node):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("monitor", **node_options)
-        self._options = options = declare_options(self, MonitorOptions)
-        self._waiter = Waiter(self)
+        self._options = options = declare_options(self, MonitorOptions, self._retune)
         self._watched: _Watched | None = None
-        self._failure = ""
-        self._is_stale = False
-        self._fetch = self.create_client(
-            GetCalibration, "calibration/get_calibration", callback_group=ReentrantCallbackGroup()
-        )
-        self.create_subscription(Result, "calibration/result", self._hear_result, messages.LATCHED)
+        self._applied = AppliedFollower(self, Waiter(self), self._watch)
         self._joint_states = self.create_publisher(JointState, "~/corrected_joint_states", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
         # The calibration node publishes the URDF and the frames that go with these.
         outputs = [name for name in ("corrected_joints", "platform_tf") if getattr(options, name)]
         self._outputs = self.create_publisher(String, "live_outputs", messages.LATCHED)
         self._outputs.publish(String(data=" ".join(outputs)))
-        steady_timer(self, 0.2, self._follow_applied)
         steady_timer(self, 0.1, self._judge)
         if options.corrected_joints or options.platform_tf:
             steady_timer(self, 1 / options.output_rate, self._publish_live)
         diagnostics.publish_diagnostics(self, self._status)
 
-    def _hear_result(self, _: Result) -> None:
-        self._is_stale = True
+    def _retune(self, options: MonitorOptions) -> None:
+        self._options = options
+        if self._watched is not None:
+            self._watched.streams.retune(options)
 
-    def _follow_applied(self) -> None:
-        if self._is_stale and self._fetch.service_is_ready():
-            self._is_stale = False
-            self.executor.create_task(self._load_applied)
-
-    async def _load_applied(self) -> None:
-        try:
-            answer = await self._waiter.call(self._fetch, GetCalibration.Request(), 30.0)
-            if answer.result.applied and (
-                self._watched is None or self._watched.name != answer.result.name
-            ):
-                self._watch(answer.result.name, answer.calibration_json)
-            self._failure = ""
-        except CalibError as error:
-            self._failure, self._is_stale = explain(self, error), not self._fetch.service_is_ready()
-
-    def _watch(self, name: str, text: str) -> None:
-        fit = parse_calibration(text, source=name).fit
+    def _watch(self, name: str, calibration: Calibration) -> None:
+        fit = calibration.fit
         if self._watched is not None:
             self._watched.streams.close()
             self._watched = None
@@ -155,16 +135,16 @@ class MonitorNode(Node):
         if self._options.platform_tf and robot.mechanism.floats_in_urdf:
             [pose] = robot.tip_poses(model.robot_values, sample)
             if np.isfinite(pose).all():
-                frame = messages.transform_message(
-                    robot.mechanism.base_link, robot.mechanism.tip_link, pose
-                )
+                prefix = self._options.frame_prefix or Connections.of(model.cell).frame_prefix
+                base, tip = robot.mechanism.base_link, robot.mechanism.tip_link
+                frame = messages.transform_message(prefix + base, prefix + tip, pose)
                 frame.header.stamp = header.stamp
                 self._tf.publish(TFMessage(transforms=[frame]))
 
     def _status(self) -> diagnostics.Status:
         watched = self._watched
-        if self._failure:
-            return diagnostics.Status(diagnostics.ERROR, self._failure)
+        if self._applied.failure:
+            return diagnostics.Status(diagnostics.ERROR, self._applied.failure)
         if watched is None or watched.watch is None:
             return diagnostics.Status(diagnostics.OK, "No calibration with a tracker is applied.")
         values: dict[str, object] = {"calibration": watched.name}

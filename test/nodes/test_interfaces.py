@@ -11,7 +11,7 @@ from rcl_interfaces.srv import DescribeParameters
 
 from calib_ros.capture.settings import CaptureSettings
 
-NODES = ["capture", "calibration", "runner", "monitor", "pivot", "simulator"]
+NODES = ["capture", "calibration", "runner", "compensator", "monitor", "pivot", "simulator"]
 UPSTREAM_HASH = "RIHS01_e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087"
 
 
