@@ -1,4 +1,4 @@
-"""A bag, played into the nodes on simulated time. Call /calibration/calibrate when it has ended."""
+"""A bag, played into the nodes on simulated time. At its end they calibrate, and stop."""
 
 import tempfile
 from pathlib import Path
@@ -11,18 +11,33 @@ from launch.actions import (
     LogInfo,
     OpaqueFunction,
     SetEnvironmentVariable,
+    Shutdown,
+    TimerAction,
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from calib_ros.isolation import isolated_environment
+from calib_ros.isolation import how_to_reach, isolated_environment
 
 ARGUMENTS = {
     "cell": (None, "The path of the cell file."),
     "bag": ("", "The bag that `ros2 bag play` plays. Empty: play it yourself, with --clock."),
+    "joint_states": ("joint_states", "The bag's topic of sensor_msgs/JointState."),
+    "tracker_pose": ("tracker/pose", "The bag's topic of the tracker's poses."),
+    "keep_running": ("false", "true: leave the nodes up after the bag, and the calls to you."),
     "rate": ("1.0", "How many times faster than recorded."),
     "data_dir": ("", "The folder for samples and results. Empty: a new temporary one."),
     "domain_id": ("", "The ROS domain. Empty: an unused one, so that no robot hears the bag."),
 }
+
+
+def calibrate_and_stop(played, context):
+    if context.is_shutdown:
+        return None
+    if played.returncode:
+        return Shutdown(reason="the bag could not be played")
+    call = ["ros2", "service", "call", "/calibration/calibrate", "calib_ros/srv/Calibrate"]
+    # The node's log shows the summary. The pause lets the last sample be stored.
+    return TimerAction(period=1.0, actions=[ExecuteProcess(cmd=call, on_exit=Shutdown())])
 
 
 def replay(context):
@@ -31,6 +46,8 @@ def replay(context):
     cell_arguments = {
         "cell": given["cell"],
         "data_dir": given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_replay_"),
+        "joint_states": given["joint_states"],
+        "tracker_pose": given["tracker_pose"],
         "nodes": "capture calibration",
         "auto_capture": "true",
         "use_sim_time": "true",
@@ -48,14 +65,15 @@ def replay(context):
         "--delay",
         "3",
     ]
+    ending = None if given["keep_running"].lower() == "true" else calibrate_and_stop
     return [
         *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        LogInfo(msg=f"To reach these nodes: export ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}"),
+        LogInfo(msg=how_to_reach(environment)),
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(Path(__file__).with_name("cell.launch.py"))),
             launch_arguments=cell_arguments.items(),
         ),
-        *([ExecuteProcess(cmd=play, output="screen")] if given["bag"] else []),
+        *([ExecuteProcess(cmd=play, output="screen", on_exit=ending)] if given["bag"] else []),
     ]
 
 
