@@ -32,5 +32,6 @@ setup(
         "openpyxl>=3.0",
         "rosbags>=0.10",
     ],
+    extras_require={"collisions": ["coal"], "console": ["urwid>=2.1"]},
     entry_points={"console_scripts": ["calib-ros = calib_ros.cli.main:main"]},
 )

@@ -83,6 +83,14 @@ def _add_calibrating(commands: Any) -> None:
         "table",
     )
 
+    _Command(
+        commands,
+        "compensate",
+        "Print the joint values that make the real tool follow a planned path, as CSV.",
+        "calibration",
+        "table",
+    )
+
     it = _Command(
         commands, "validate", "Print the errors on other samples.", "calibration", "samples"
     )
@@ -93,6 +101,12 @@ def _add_calibrating(commands: Any) -> None:
     it.value("--length-unit", str, "UNIT", "of the positions, such as mm", "m")
     it.flag("--plain", "plain least squares: give slips their full weight")
     it.flag("--json", "print JSON, in SI units")
+
+    it = _Command(
+        commands, "console", "Capture, tour, calibrate and apply from a terminal.", "cell"
+    )
+    it.value("--namespace", str, "NAME", "that of the nodes")
+    it.value("--box", float, "M", "plan poses within X0 Y0 Z0 X1 Y1 Z1, in the base", nargs=6)
 
     it = _Command(commands, "demo", "Calibrate a simulated robot through the ROS 2 nodes.")
     it.value("--cell", Path, "FILE", "the cell to simulate (default: a Stewart platform)")
@@ -105,8 +119,13 @@ def _add_preparing(commands: Any) -> None:
     it = _Command(commands, "init", "Write a commented cell file to start from.")
     it.value("--template", str, "NAME", "a shipped cell; an unknown name lists them")
     it.value("--urdf", Path, "FILE", "a URDF or xacro file to describe")
-    it.value("--base", str, "LINK", "with --urdf (default: the link that the chain stands on)")
-    it.value("--tip", str, "LINK", "with --urdf (default: the flange of the longest chain)")
+    it.flag("--from-graph", "take the URDF, the topics and the controller from the running robot")
+    it.value("--namespace", str, "NAME", "with --from-graph: that of robot_description")
+    it.value("--tracker-topic", str, "TOPIC", "with --from-graph, if several would do")
+    it.value("--controller", str, "NAME", "likewise")
+    it.value("--floor", float, "M", "the floor's height in the base, to keep clear of")
+    it.value("--base", str, "LINK", "of the URDF (default: the link that the chain stands on)")
+    it.value("--tip", str, "LINK", "of the URDF (default: the flange of the longest chain)")
     it.value("--out", Path, "FILE", "the cell file", Path("cell.yaml"))
 
     _Command(commands, "check", "Check a cell file, and list its columns and parameters.", "cell")

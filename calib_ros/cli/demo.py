@@ -6,7 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from calib_ros.cli import exit_codes
-from calib_ros.errors import CalibError, FileError
+from calib_ros.cli.needs_ros import importing_ros
+from calib_ros.errors import FileError
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.isolation import isolated_environment
 
@@ -17,13 +18,8 @@ def run(options: Namespace) -> int:
     if options.cell is not None:
         load_cell(options.cell)  # the nodes would wait for it to be mended
     os.environ.update(isolated_environment())
-    try:
+    with importing_ros("The demo"):
         from calib_ros.nodes.demo import run_demo
-    except ImportError as error:
-        raise CalibError(
-            f"The demo needs ROS 2 and this package's interfaces ({error}). Source a workspace "
-            "that has built calib_ros, or run ./scripts/demo in a clone."
-        ) from error
     with tempfile.TemporaryDirectory(prefix="calib_ros_demo_") as scratch:
         run_demo(options.cell, options.out or Path(scratch), count=options.count, seed=options.seed)
     if options.out is not None:

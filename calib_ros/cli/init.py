@@ -1,25 +1,34 @@
 """`calib-ros init`."""
 
+import math
 import os
 from argparse import Namespace
 from pathlib import Path
 
 from calib_ros.cli import exit_codes
+from calib_ros.cli.from_graph import cell_from_graph
 from calib_ros.errors import CellError, FileError
 from calib_ros.formats import templates
 from calib_ros.formats.text_files import write_text
 
 
 def run(options: Namespace) -> int:
-    if (options.urdf is None) == (options.template is None):
+    if sum(map(bool, (options.urdf, options.template, options.from_graph))) != 1:
         raise CellError(
-            f"Give --urdf FILE, or --template with one of: {', '.join(templates.names())}."
+            f"Give --urdf FILE, --from-graph, or --template with one of: "
+            f"{', '.join(templates.names())}."
         )
-    if options.urdf is None:
+    if options.floor is not None and not math.isfinite(options.floor):
+        raise CellError("--floor takes a finite height.")
+    if options.from_graph:
+        text, companions = cell_from_graph(options)
+    elif options.urdf is None:
         text, companions = templates.shipped(options.template)
     else:
         path = Path(os.path.relpath(options.urdf, options.out.parent))
         text, companions = templates.for_urdf(options.urdf, path, options.base, options.tip), {}
+    if options.floor is not None:
+        text = templates.with_sections(text, f"obstacles:\n  floor: {options.floor:.6f}")
     files = {options.out: text} | {
         options.out.parent / name: own for name, own in companions.items()
     }

@@ -22,6 +22,9 @@ _HINTS = """
 #   units: {length: mm, joints: deg}
 # capture:                                   # for the nodes, and for bags
 #   tracker_topic: /vicon/tool/pose
+# obstacles:                                 # for `plan` and the runner, in the base
+#   floor: 0
+#   boxes: [{name: pillar, size: [0.2, 0.2, 2], xyz: [0.8, 0, 1]}]
 """
 
 
@@ -71,6 +74,11 @@ mechanism:
 measurements:
   - type: pose  # or position, markers, fixed_point, sphere, plane, distance, ...
 {_HINTS}"""
+
+
+def with_sections(text: str, sections: str) -> str:
+    """A template's text with these lines, ahead of its hints."""
+    return f"{text.removesuffix(_HINTS)}{sections}\n{_HINTS}"
 
 
 def _folder() -> Path:
