@@ -148,3 +148,9 @@ def test_a_clock_that_has_paused_for_good_is_followed():
     for stamp in np.arange(100, 104, 0.01):
         pairing.add_joints(stamp, arrival := stamp + 30 * (stamp > 102), ["a"], [0.0])
     assert pairing.lag(arrival) < 0.02
+
+
+def test_streams_that_have_only_ever_come_late_do_not_date_a_request_back():
+    pairing = Pairing(Joints.of(["a"], [False]), "joints", {}, CaptureSettings())
+    pairing.add_joints(100.0, 100.4, ["a"], [0.0])
+    assert pairing.not_before(100.4, ()) == 100.4

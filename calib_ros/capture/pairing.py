@@ -18,6 +18,7 @@ from calib_ros.mechanisms.joints import Joints
 from calib_ros.samples import LAGS, Samples, direction_column, lag_columns
 
 _SPARE_MEMORY = 5.0  # seconds kept beyond one window, for a stream that runs late
+_LATE = 2.0  # seconds; a stream that is further behind has a clock of its own
 _JUMP_BACK = 1.0  # seconds; a smaller step back is a message out of order
 _FROZEN_GRACE = 0.1  # seconds that the joints may move on after the last change of a reading
 _SAME_INSTANT = 0.02  # seconds between two instruments' readings of one instant
@@ -93,6 +94,14 @@ class Pairing:
         """The latest time that the streams' own clocks can show at the arrival time `now`."""
         clocks = [max(t.newest, now + t.lead.seconds) for t in self._tracks(sources) if t.stamps]
         return max(clocks, default=-math.inf)
+
+    def not_before(self, now: float, sources: Sequence[Source]) -> float:
+        """The stamp from which data are newer than a request that arrives `now`.
+
+        Streams that are a little behind may be on our clock, and have only ever come late.
+        """
+        present = self.present(now, sources)
+        return max(present, now) if now - present < _LATE else present
 
     def check_streams(self, now: float, sources: Sequence[Source]) -> None:
         """Raises `CaptureError` unless these and the joints are alive, and all on one clock."""

@@ -108,7 +108,7 @@ class CaptureNode(Node):
         try:
             # A simulated clock, and streams without stamps, tell the time only after a backlog.
             await self._waiter.until(lambda: not parts.streams.has_backlog(), timeout)
-            watch = intake.watch(sources, since=pairing.present(messages.now(self), sources))
+            watch = intake.watch(sources, since=pairing.not_before(messages.now(self), sources))
             sample = await self._waiter.until(watch.poll, timeout)
         finally:
             self._requests -= 1
