@@ -26,6 +26,7 @@ from calib_ros.formats.text_files import read_text
 from calib_ros.geometry import transforms
 from calib_ros.parameters import Parameter, Role
 from calib_ros.samples import Samples
+from calib_ros.urdf.rewrite import as_version_1_0
 
 FORMAT = "calib_ros calibration"
 VERSION = 1
@@ -145,6 +146,8 @@ def _parameter(entry: Mapping[str, Any]) -> Parameter:
 
 
 def _calibration(document: Mapping[str, Any]) -> Calibration:
+    if "rigid" not in document:
+        document = _as_it_was_read(document)
     facts, table, verdict = document["fit"], document["samples"], document["verdict"]
     outliers = tuple(Outlier(**entry) for entry in facts["outliers"])
     joint_names = tuple(table["joint_names"])
@@ -164,6 +167,19 @@ def _calibration(document: Mapping[str, Any]) -> Calibration:
         term_gains=tuple(TermGain(**entry) for entry in document["term_gains"]),
         verdict=Verdict(tuple(verdict["refusals"]), tuple(verdict["warnings"])),
     )
+
+
+def _as_it_was_read(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A file without `rigid` was fitted to a URDF whose `quat_xyzw` was passed over."""
+    files = {name: as_version_1_0(text) for name, text in document["urdf_files"].items()}
+    verdict = dict(document["verdict"])
+    if any(
+        t.count("quat_xyzw") != files[n].count("quat_xyzw")
+        for n, t in document["urdf_files"].items()
+    ):
+        misread = "It was fitted without the rotations in its URDF's `quat_xyzw`. Calibrate again."
+        verdict["refusals"] = [misread, *verdict["refusals"]]
+    return {**document, "urdf_files": files, "verdict": verdict}
 
 
 def _with_own_error(

@@ -31,13 +31,31 @@ def with_origins(text: str, origins: Mapping[str, Array]) -> str:
         attributes = origin_attributes(origins[joint.attributes["name"]])
         if (origin := joint.first("origin")) is not None:
             start, end = origin.offset, _end_of_attributes(data, origin.offset)
-            replacement = _with_attributes(data[start:end], attributes)
+            replacement = _with_attributes(_without(data[start:end], {b"quat_xyzw"}), attributes)
         else:
             start = end = joint.children[0].offset
             indentation = data[len(data[:start].rstrip()) : start]
             replacement = _with_attributes(b"<origin", attributes) + b"/>" + indentation
         data = data[:start] + replacement + data[end:]
     return data.decode()
+
+
+def as_version_1_0(text: str) -> str:
+    """The URDF as a reader takes it that passes over whatever it does not know."""
+    data, root = text.encode(), elements.parse(text)
+    known = {"origin": {"xyz", "rpy"}, "axis": {"xyz"}, "mimic": {"joint", "multiplier", "offset"}}
+    parts = [part for joint in root.all("joint") for part in joint.children if part.tag in known]
+    drops = [(root, {"version"}), *((p, set(p.attributes) - known[p.tag]) for p in parts)]
+    if root.attributes.get("version", "1.0") == "1.0":
+        del drops[0]
+    for element, names in reversed(drops):
+        start, end = element.offset, _end_of_attributes(data, element.offset)
+        data = data[:start] + _without(data[start:end], {n.encode() for n in names}) + data[end:]
+    return data.decode()
+
+
+def _without(tag: bytes, names: set[bytes]) -> bytes:
+    return re.sub(_ATTRIBUTE, lambda found: b"" if found[2] in names else found[0], tag)
 
 
 def _end_of_attributes(data: bytes, offset: int) -> int:

@@ -15,6 +15,12 @@ from calib_ros.urdf import elements
 from calib_ros.urdf.elements import Element
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+_VERSIONS = ("1.0", "1.1", "1.2")
+_PLACING = {
+    "origin": ("xyz", "rpy", "quat_xyzw"),
+    "axis": ("xyz", "rpy"),  # some exporters write that rpy, which ROS has never read
+    "mimic": ("joint", "multiplier", "offset"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class Joint:
     axis: Array  # (3,), of any length
     limits: tuple[float, float] | None
     mimic: Mimic | None
+    unknown: str = ""  # an attribute that may place it, and that we cannot read
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,11 @@ class Tree:
             raise UrdfError(f"A URDF starts with <robot>, but this file starts with <{root.tag}>.")
         if any(child.tag.startswith("xacro:") for child in root.children):
             raise UrdfError("The URDF holds xacro macros. End its name in .xacro to expand them.")
+        if (version := root.attributes.get("version", "1.0")) not in _VERSIONS:
+            raise UrdfError(
+                f"The URDF has the version '{version}', but this calib_ros reads "
+                f"{', '.join(_VERSIONS)}. Update calib_ros."
+            )
         links = {_name(link): link.first("inertial") for link in root.all("link")}
         masses = {
             name: _mass(name, inertial) for name, inertial in links.items() if inertial is not None
@@ -58,6 +70,11 @@ class Tree:
         tree = cls(tuple(links), {}, masses)
         for element in root.all("joint"):
             tree._add(_read_joint(element))
+            if version == "1.0" and element.attribute_of("origin", "quat_xyzw") is not None:
+                raise UrdfError(
+                    f"The joint '{_name(element)}' has `quat_xyzw`, which ROS may ignore in a URDF "
+                    'of version 1.0. Write <robot version="1.1">, or `rpy`.'
+                )
         return tree
 
     def parent_joint(self, link: str) -> Joint | None:
@@ -69,6 +86,9 @@ class Tree:
         if (to_base[0].parent if to_base else base) != (to_tip[0].parent if to_tip else tip):
             raise UrdfError(f"No joints connect the links '{base}' and '{tip}' in the URDF.")
         shared = sum(joint in to_tip for joint in to_base)
+        for joint in (*to_base[shared:], *to_tip[shared:]):
+            if joint.unknown:
+                raise UrdfError(f"The joint '{joint.name}' has {joint.unknown}")
         return to_base[shared:], to_tip[shared:]
 
     def rigid_offset(self, frame: str, link: str) -> Array | None:
@@ -163,7 +183,25 @@ def numbers_of(
 def origin_of(owner: str, element: Element) -> Array:
     """(4, 4), from the element's <origin>."""
     xyz, rpy = (numbers_of(owner, element, "origin", key, (0, 0, 0)) for key in ("xyz", "rpy"))
-    return transforms.from_xyz_rpy(xyz, rpy)
+    if element.attribute_of("origin", "quat_xyzw") is None:
+        return transforms.from_xyz_rpy(xyz, rpy)
+    quaternion = numbers_of(owner, element, "origin", "quat_xyzw", (0, 0, 0, 1))
+    if (
+        element.attribute_of("origin", "rpy") is not None
+        or not 1e-6 < np.abs(quaternion).max() < 1e6
+    ):
+        raise UrdfError(f"The {owner} needs either `rpy` or a unit quaternion in `quat_xyzw`.")
+    row = np.concatenate([xyz, quaternion / np.linalg.norm(quaternion)])
+    return transforms.from_xyz_quaternion(row[None])[0]
+
+
+def _unknown(joint: Element) -> str:
+    for tag, known in _PLACING.items():
+        child = joint.first(tag)
+        for name in child.attributes if child else ():
+            if name not in known and not name.startswith("xmlns"):
+                return f"the unknown attribute `{name}` in <{tag}>. {suggest(name, known)}"
+    return ""
 
 
 def _mass(link: str, inertial: Element) -> tuple[float, Array]:
@@ -205,7 +243,17 @@ def _read_joint(element: Element) -> Joint:
         mimic = Mimic(required("mimic", "joint"), multiplier, offset)
     origin = origin_of(f"joint '{name}'", element)
     parent, child = required("parent", "link"), required("child", "link")
-    return Joint(name, kind, parent, child, origin, numbers("axis", "xyz", 1, 0, 0), limits, mimic)
+    return Joint(
+        name,
+        kind,
+        parent,
+        child,
+        origin,
+        numbers("axis", "xyz", 1, 0, 0),
+        limits,
+        mimic,
+        _unknown(element),
+    )
 
 
 def _narrowed(limits: tuple[float, float], by: tuple[float, float]) -> tuple[float, float]:
