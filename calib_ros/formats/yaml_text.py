@@ -1,4 +1,4 @@
-"""YAML as people write it: `1e-3` is a number, and a key given twice is an error."""
+"""YAML as people write it: `1e-3` and `045` are what they seem, and no key may be given twice."""
 
 import re
 from typing import Any, ClassVar
@@ -8,7 +8,8 @@ import yaml
 from calib_ros.errors import CellError
 
 _DEEPEST, _MOST_VALUES = 30, 100_000
-_FLOAT = "tag:yaml.org,2002:float"
+_FLOAT, _INT = "tag:yaml.org,2002:float", "tag:yaml.org,2002:int"
+_DECIMAL = re.compile(r"[-+]?[0-9][0-9_]*")
 
 
 class _Loader(yaml.SafeLoader):
@@ -22,6 +23,20 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self._depth, self._count = 0, 0
         self._sizes: dict[int, int] = {}
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        """YAML 1.1 takes 1:30 for a number in base 60, and 089 for text."""
+        tag = super().resolve(kind, value, implicit)
+        if kind is not yaml.ScalarNode or not implicit[0]:
+            return tag
+        if tag in (_FLOAT, _INT) and ":" in value:
+            return self.DEFAULT_SCALAR_TAG
+        return _INT if _DECIMAL.fullmatch(value) else tag
+
+    def construct_decimal(self, node: Any) -> int:
+        """It also takes 045 for an octal."""
+        is_decimal = _DECIMAL.fullmatch(node.value)
+        return int(node.value.replace("_", "")) if is_decimal else self.construct_yaml_int(node)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         """Counts what an alias stands for at each use, since a small file can hold a vast tree."""
@@ -49,6 +64,7 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
+_Loader.add_constructor(_INT, _Loader.construct_decimal)
 _Loader.add_implicit_resolver(
     _FLOAT, re.compile(r"^[-+]?((\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"), list("-+.0123456789")
 )
