@@ -141,7 +141,11 @@ def test_what_the_package_writes_is_not_mapped_again(cli, tmp_path):
             {"units": {"length": "mm"}},
             "names one unit, and `table.units`",
         ),
-        (TEXT.replace("joint_1", "é" + "joint_1").encode("cp1252"), None, "`table.encoding`"),
+        (
+            TEXT.replace("joint_1", "é" + "joint_1").encode("cp1252"),
+            None,
+            "Did you mean 'éjoint_1'",
+        ),
         (HEADER.replace(",", ";") + "\n" + ";".join(["1,234"] * 13), None, "Set `table.decimal`"),
         (BODY, None, "`table.header`"),
         (

@@ -1,5 +1,7 @@
 """`calib-ros`: runs a command, and turns its errors into exit codes."""
 
+import codecs
+import io
 import logging
 import os
 import sys
@@ -14,6 +16,10 @@ from calib_ros.threads import use_one_thread
 
 def main(arguments: Sequence[str] | None = None) -> int:
     use_one_thread()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_ascii = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
     options = parser().parse_args(arguments)
     notes = logging.StreamHandler(sys.stderr)
     notes.setFormatter(logging.Formatter("calib-ros: %(message)s"))

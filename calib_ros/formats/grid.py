@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,6 +15,15 @@ from calib_ros.errors import SampleError, suggest
 _WITH_UNIT = re.compile(r"(.*?\S)\s*[\[(]\s*(.*?)\s*[\])]")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousands mark, or three decimals
+
+Rows = Sequence[tuple[int, list[str]]]  # each with its line
+
+
+def frame_times(frames: Iterable[int], rate: str, source: str) -> list[str]:
+    """Cells of seconds, written so that they suit either decimal mark."""
+    if not re.fullmatch(r"[0-9]{1,6}([.,][0-9]*)?", rate) or not rate.strip("0.,"):
+        raise SampleError(f"{source}: its frame rate is '{rate[:20]}'. Export it again.")
+    return [f"{round(1e9 * frame / float(rate.replace(',', '.')))}e-9" for frame in frames]
 
 
 def plain(name: str) -> str:
@@ -39,6 +48,7 @@ class Grid:
     is_export: bool = False
     lacks_length_unit: bool = False
     bodies: list[str] = field(default_factory=list)
+    has_rotation_vectors: bool = False  # in the columns rx, ry and rz
 
     def __len__(self) -> int:
         return len(self.rows)

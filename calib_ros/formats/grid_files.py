@@ -12,9 +12,11 @@ from pathlib import Path
 
 from calib_ros.errors import FileError, SampleError, listing, suggest
 from calib_ros.formats import exports
+from calib_ros.formats.exports import c3d_file
 from calib_ros.formats.grid import Grid, name_and_unit, plain
 from calib_ros.formats.table_layout import TableLayout
 from calib_ros.formats.text_files import LARGEST_DATA, decoded, read_bytes
+from calib_ros.units import unit_named
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
@@ -29,10 +31,12 @@ def read_grid(path: Path, layout: TableLayout, wanted: Collection[str]) -> Grid:
         return _grid(_sheet_rows(data, source, layout.sheet, wanted), source, layout, wanted, "")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV.")
+    if c3d_file.is_c3d(data, source):
+        return c3d_file.read(data, source)
     mend = ", or name its encoding in `table.encoding`, such as cp1252"
-    return parse_grid(
-        decoded(data, source, unmarked=layout.encoding, mend=mend), source, layout, wanted
-    )
+    # Digits are the same in every code page, so a wrong guess can cost only an accent.
+    text = decoded(data, source, unmarked=layout.encoding, otherwise="cp1252", mend=mend)
+    return parse_grid(text, source, layout, wanted)
 
 
 def parse_grid(text: str, source: str, layout: TableLayout, wanted: Collection[str]) -> Grid:
@@ -40,7 +44,9 @@ def parse_grid(text: str, source: str, layout: TableLayout, wanted: Collection[s
     kind = exports.recognise(text) if layout.format == "auto" else layout.format
     if kind in exports.READERS:
         separator = layout.separator or exports.separator_of(kind, text)
-        return exports.READERS[kind](list(_text_rows(text, separator, source)), source)
+        if not (rows := list(_text_rows(text, separator, source))):
+            raise SampleError(f"{source}: the file is empty.")
+        return exports.READERS[kind](rows, source)
     stated = re.match(r'"?sep=(.)"?\s*$', text[:12].split("\n")[0])
     options = [layout.separator or (stated[1] if stated else "")]
     separator = max(
@@ -137,9 +143,9 @@ def _grid(
         if separator == " " and not header[0]:
             del header[0]
     body = [row for row in body if not _is_remark(row[1], header)]
-    if body and all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", cell) for cell in body[0][1]):
-        units = body.pop(0)[1] + [""] * len(header)  # a row of units under the names
-        header = [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
+    if body and _is_row_of_units(body[0][1]) and len(_trimmed(body[0][1])) <= len(header):
+        units = [cell.strip(" []()") for cell in body.pop(0)[1]] + [""] * len(header)
+        header = [_with_unit(*each, source) for each in zip(header, units, strict=False)]
     for line, cells in body:
         if len(cells) != len(header):
             if len(_trimmed(cells)) > len(header) or (separator and len(cells) < len(header)):
@@ -150,6 +156,21 @@ def _grid(
             cells += [""] * (len(header) - len(cells))
     lines, cells_by_row = [line for line, _ in body], [cells for _, cells in body]
     return Grid(source, header, lines, cells_by_row, layout.decimal)
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    if all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", cell) for cell in cells):
+        return True
+    return any(map(unit_named, cells)) and not any(re.match(r"\s*[-+.,]*\d", c) for c in cells)
+
+
+def _with_unit(heading: str, unit: str, source: str) -> str:
+    own = name_and_unit(heading)[1]
+    if unit in ("", "-") or (own and unit_named(own) == unit_named(unit)):
+        return heading
+    if unit_named(own):
+        raise SampleError(f"{source}: '{heading}' has '{unit}' under it. Mend one of the two.")
+    return f"{heading} [{unit}]"
 
 
 def _is_remark(cells: list[str], header: list[str]) -> bool:

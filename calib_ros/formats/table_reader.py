@@ -83,6 +83,9 @@ class TableReader:
                 )
         return found
 
+    def has(self, names: Iterable[str]) -> bool:
+        return all(self.grid.find(self._layout.columns.get(n, (n,))[0]) is not None for n in names)
+
     def sensors(self, names: Sequence[str], units: Sequence[str]) -> dict[str, Array]:
         """Passive joints' columns, in the units of the other joints."""
         indices = [self.grid.require(self._layout.columns.get(name, (name,))[0]) for name in names]
@@ -145,6 +148,8 @@ class TableReader:
         for form, names in (("xyzw", QUATERNION_COLUMNS), ("matrix", MATRIX_COLUMNS)):
             if self.grid.find(self._heading(prefix, names[0])) is not None:
                 return RotationLayout(form, names)
+        if self.grid.has_rotation_vectors:
+            return RotationLayout("rotation_vector", ("rx", "ry", "rz"))
         return None
 
     def _quaternions(self, prefix: str) -> Array:

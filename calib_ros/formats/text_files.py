@@ -40,8 +40,10 @@ def read_text(path: Path, *, limit: int = LARGEST_DATA) -> str:
     return decoded(read_bytes(path, limit), str(path))
 
 
-def decoded(data: bytes, source: str, *, unmarked: str = "utf-8", mend: str = "") -> str:
-    """`unmarked` is the encoding of data that does not say its own."""
+def decoded(
+    data: bytes, source: str, *, unmarked: str = "utf-8", otherwise: str = "", mend: str = ""
+) -> str:
+    """Data that does not say its encoding is `unmarked`, or `otherwise` if it is no UTF-8."""
     if declared := _DECLARED.match(data):
         unmarked = declared[1].decode()
     elif unmarked == "utf-8" and data[:40].count(0) >= len(data[:40]) // 2 > 0:
@@ -50,12 +52,22 @@ def decoded(data: bytes, source: str, *, unmarked: str = "utf-8", mend: str = ""
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise FileError(
-            f"{source} is not {encoding.upper()} text. Save it as UTF-8{mend}."
-        ) from error
+        if not (otherwise and encoding == "utf-8"):
+            raise FileError(
+                f"{source} is not {encoding.upper()} text. Save it as UTF-8{mend}."
+            ) from error
+        # Line by line, since a file may have been joined from both kinds.
+        text = "".join(_either(line, otherwise) for line in data.splitlines(keepends=True))
     if "\0" in text:
         raise FileError(f"{source} is no text file. Check the path.")
     return text.lstrip("\ufeff")
+
+
+def _either(line: bytes, otherwise: str) -> str:
+    try:
+        return line.decode()
+    except UnicodeError:
+        return line.decode(otherwise, errors="backslashreplace")
 
 
 def write_text(path: Path, text: str) -> None:

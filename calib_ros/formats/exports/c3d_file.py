@@ -1,0 +1,44 @@
+"""The markers of a C3D file, through the optional library c3d."""
+
+from __future__ import annotations
+
+import io
+import warnings
+
+from calib_ros.errors import FileError
+from calib_ros.formats.grid import Grid
+
+
+def is_c3d(data: bytes, source: str) -> bool:
+    return source.lower().endswith(".c3d") and data[1:2] == b"\x50"
+
+
+def read(data: bytes, source: str) -> Grid:
+    try:
+        import c3d
+    except ImportError as error:
+        raise FileError(f"{source} needs the library c3d. Run `pip install c3d`.") from error
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of every optional parameter that the file lacks
+            reader = c3d.Reader(io.BytesIO(data))
+            names = [label.strip() for label in reader.point_labels][: reader.point_used]
+            units = reader.get("POINT:UNITS")
+            unit = "" if units is None else units.string_value.strip()
+            frames, rows = [], []
+            for frame, points, _ in reader.read_frames():
+                # A negative residual marks a marker that was not seen.
+                cells = [
+                    str(v) if p[3] >= 0 else ""
+                    for p in points[: len(names)].tolist()
+                    for v in p[:3]
+                ]
+                frames.append(int(frame))
+                rows.append([str((int(frame) - 1) / float(reader.point_rate)), *cells])
+            if len(rows) != reader.frame_count:
+                raise ValueError(f"it has {len(rows)} of its {reader.frame_count} frames")
+    except Exception as error:  # c3d lets through whatever its parsing raises
+        raise FileError(f"{source} is no readable C3D file ({error}). Export it again.") from error
+    length = f" [{unit}]" if unit else ""
+    header = ["stamp [s]", *(f"{name}.{axis}{length}" for name in names for axis in "xyz")]
+    return Grid(source, header, frames, rows, is_export=True, lacks_length_unit=True, bodies=names)
