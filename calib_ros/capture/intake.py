@@ -186,17 +186,10 @@ class Intake:
 
     def _take_tf(self, is_static: bool, message: Any, arrival: float) -> None:
         parent = self.settings.tf_parent
-        for each in message.transforms:
-            stamp = None if is_static else decoding.seconds(each.header.stamp)
-            self._tf.add(each.header.frame_id, each.child_frame_id, stamp, decoding.numbers(each))
-        for each in () if is_static else message.transforms:
-            stamp = decoding.seconds(each.header.stamp)
-            for source, body in self._on_tf.items():
-                pose = self._tf.pose(
-                    parent, body, each.child_frame_id, stamp - self.settings.longest_gap
-                )
-                if pose is not None:
-                    self.pairing.add_reading(source, stamp, arrival, parent, pose)
+        self._tf.take(message, is_static=is_static)
+        for source, body in () if is_static else self._on_tf.items():
+            for stamp, pose in self._tf.renewed(message, parent, body, self.settings.longest_gap):
+                self.pairing.add_reading(source, stamp, arrival, parent, pose)
 
     def _take_trigger(self, message: Any, arrival: float) -> None:
         if hasattr(message, "data"):

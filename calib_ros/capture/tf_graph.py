@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from calib_ros.capture import decoding
 from calib_ros.geometry import transforms
 
 
@@ -25,6 +27,20 @@ class TfGraph:
 
     def add(self, parent: str, child: str, stamp: float | None, values: Sequence[float]) -> None:
         self._edges[child.lstrip("/")] = _Edge(parent.lstrip("/"), stamp, values)
+
+    def take(self, message: Any, *, is_static: bool) -> None:
+        for each in message.transforms:
+            stamp = None if is_static else decoding.seconds(each.header.stamp)
+            self.add(each.header.frame_id, each.child_frame_id, stamp, decoding.numbers(each))
+
+    def renewed(
+        self, message: Any, frame: str, body: str, patience: float
+    ) -> Iterator[tuple[float, Sequence[float]]]:
+        """Each new stamp and pose of `body` in `frame` that this message has brought."""
+        for each in message.transforms:
+            stamp = decoding.seconds(each.header.stamp)
+            if (pose := self.pose(frame, body, each.child_frame_id, stamp - patience)) is not None:
+                yield stamp, pose
 
     def pose(self, frame: str, body: str, renewed: str, oldest: float) -> Sequence[float] | None:
         """`body` in `frame`, if the edge above `renewed` is the moving one nearest to the body.

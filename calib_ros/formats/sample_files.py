@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,10 @@ from calib_ros.arrays import Array
 from calib_ros.errors import SampleError, listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats import bags, joint_logs
+from calib_ros.formats.bag_storage.parts import is_bag
 from calib_ros.formats.grid_files import read_grid
 from calib_ros.formats.sample_table import joint_side, with_readings
-from calib_ros.formats.table_layout import TableLayout, measured_columns, table_layout
+from calib_ros.formats.table_layout import TableLayout, log_layout, measured_columns, table_layout
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
 from calib_ros.geometry import transforms
 from calib_ros.samples import POSE_COLUMNS, Samples
@@ -37,13 +37,13 @@ def load_samples(
 
 def _recorded(path: Path, cell: Cell, joints_only: bool, joint_log: str | Path | None) -> Samples:
     layout = table_layout(cell)
-    if bags.is_bag(path):
+    if is_bag(path):
         return bags.extract(path, cell)
     reader, is_own = _open(path, cell, layout)
     if joint_log is None and layout.joint_log.file and not (is_own or joints_only):
         joint_log = cell.folder / Path(layout.joint_log.file).expanduser()
     if joint_log is not None:
-        log, _ = _open(Path(joint_log).expanduser(), cell, replace(layout, format="table"))
+        log, _ = _open(Path(joint_log).expanduser(), cell, log_layout(cell))
         samples = joint_logs.pair(log, reader, cell, layout.joint_log)
     elif reader.grid.is_export:
         raise SampleError(
@@ -61,7 +61,7 @@ def _recorded(path: Path, cell: Cell, joints_only: bool, joint_log: str | Path |
 def load_poses(path: str | Path, cell: Cell | None = None) -> Array:
     """(N, 4, 4) tracked poses alone, laid out as the cell says. Lines without one are reported."""
     path, layout = Path(path).expanduser(), TableLayout() if cell is None else table_layout(cell)
-    if bags.is_bag(path):
+    if is_bag(path):
         rows = bags.tracked_poses(path, cell)
         places = np.arange(len(rows))
     else:

@@ -1,0 +1,1 @@
+"""The files of a bag, each read as far as it is whole and never changed."""
