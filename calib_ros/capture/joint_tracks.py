@@ -16,7 +16,7 @@ from calib_ros.units import joint_unit_sizes
 
 # A joint's row: its value, where it last counted as moving, in which direction, and when.
 VALUE, _ANCHOR, DIRECTION, MOVED_AT = range(4)
-_WRAP_SLACK = 0.5  # radians that a joint may travel between two messages as it wraps
+WRAP_SLACK = 0.5  # radians that a joint may travel between two messages as it wraps
 
 
 class JointTracks:
@@ -26,9 +26,8 @@ class JointTracks:
         self.joints = joints
         self.tracks = {name: Track(traffic, memory) for name in joints.names}
         self.others: set[str] = set()  # names that came, and are none of ours
-        is_endless = ~joints.slides & np.isinf(joints.limits).all(axis=1) & (joints.scale == 1)
         # For each continuous joint, the whole turns that its driver has taken off, in radians.
-        self._turns = dict.fromkeys(np.array(joints.names)[is_endless].tolist(), 0.0)
+        self._turns = dict.fromkeys(np.array(joints.names)[joints.are_endless].tolist(), 0.0)
         self.follow(settings)
 
     def follow(self, settings: CaptureSettings) -> None:
@@ -79,7 +78,7 @@ class JointTracks:
             self._turns[name] = 0.0
         elif abs(value) <= math.tau:
             jump = value + self._turns[name] - track.rows[-1][VALUE]
-            if abs(abs(jump) - math.tau) < _WRAP_SLACK:
+            if abs(abs(jump) - math.tau) < WRAP_SLACK:
                 self._turns[name] -= math.copysign(math.tau, jump)
         return value + self._turns[name]
 

@@ -8,7 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from calib_ros.arrays import Array
+from calib_ros.capture.clock_offset import clock_offset
 from calib_ros.capture.intake import Intake
+from calib_ros.capture.joint_tracks import WRAP_SLACK
 from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CellError, listing
 from calib_ros.estimation.cell import Cell
@@ -19,6 +21,7 @@ from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
 
 _LOG = logging.getLogger("calib_ros")
 _SAME_TIME = 0.05  # seconds between a reading and a lone entry of the log
+_MOST_REPEATS = 0.1  # of the stamps
 
 
 def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -> Samples:
@@ -27,7 +30,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
             "Say how the joint log is paired, in `table.joint_log.pair_by`: `row`, `time` (each "
             "reading, with the joints at its stamp) or `rest` (one sample at each rest)."
         )
-    joints, measured = joint_side(log, cell), readings(instrument, cell)
+    joints, sensed = joint_side(log, cell), _sensors(log, instrument, cell)
     lines = np.array(instrument.grid.lines)
     if how.pair_by == "row":
         if len(joints) != len(lines):
@@ -35,8 +38,23 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
                 f"it has {len(joints)} rows, but {instrument.grid.source} has {len(lines)}. "
                 "Mend one, or pair by `time`."
             )
-        return _seen(with_readings(joints, instrument, cell), cell, instrument, lines)
-    log_stamps, stamps = _stamps(log), _stamps(instrument) + how.time_offset
+        return _seen(
+            with_readings(joints.with_columns(sensed), instrument, cell, sensed),
+            cell,
+            instrument,
+            lines,
+        )
+    (log_stamps, logged), (stamps, read) = _stamps(log), _stamps(instrument)
+    joints, lines = _unwrapped(joints[logged], cell), lines[read]
+    measured = {name: own[read] for name, own in readings(instrument, cell, sensed).items()}
+    offset = how.time_offset
+    if offset is None and (offset := clock_offset(cell, joints, log_stamps, measured)):
+        _LOG.warning(
+            "%s: by the motion, its clock is off. %.3f s are added to its times, as "
+            "`table.joint_log.time_offset` would.",
+            *(instrument.grid.source, offset),
+        )
+    stamps = stamps + offset
     if stamps[-1] < log_stamps[0] - _SAME_TIME or stamps[0] > log_stamps[-1] + _SAME_TIME:
         raise log.grid.error(
             f"it runs from {log_stamps[0]:.3f} to {log_stamps[-1]:.3f} s, but "
@@ -44,6 +62,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
             "`table.joint_log.time_offset` to the seconds that the instrument's clock is behind."
         )
     measured["stamp"] = stamps
+    measured |= {name: np.interp(stamps, log_stamps, own[logged]) for name, own in sensed.items()}
     if how.pair_by == "rest":
         return _at_rests(joints, log_stamps, measured, cell, instrument)
     samples, covered = _at_stamps(joints, log_stamps, stamps, cell)
@@ -56,14 +75,42 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
     return _seen(samples.with_columns(measured)[covered], cell, instrument, lines[covered])
 
 
-def _stamps(reader: TableReader) -> Array:
+def _sensors(log: TableReader, instrument: TableReader, cell: Cell) -> dict[str, Array]:
+    """Those passive joints that the instrument's file does not have."""
+    found: dict[str, Array] = {}
+    for source in (s for each in cell.measurements for s in each.sources if s.kind == "joints"):
+        if not instrument.has(source.columns):
+            found |= log.sensors(source.columns, source.units)
+    return found
+
+
+def _stamps(reader: TableReader) -> tuple[Array, Array]:
+    """The rising stamps, and (N,) which rows they are. Loggers repeat a stamp now and then."""
     grid = reader.grid
     stamps = reader.columns(["stamp"], required=True)["stamp"]
     if not len(stamps):
         raise grid.error("it has no rows.")
-    if (bad := ~(np.diff(stamps, prepend=-np.inf) > 0)).any():
+    if (bad := ~np.isfinite(stamps)).any() or (bad := np.diff(stamps, prepend=-np.inf) < 0).any():
         raise grid.error(f"the time is missing or does not rise on line {grid.line_of(bad)}.")
-    return stamps
+    is_new = np.diff(stamps, prepend=-np.inf) > 0
+    if (~is_new).mean() > _MOST_REPEATS:
+        raise grid.error(
+            f"the time does not rise on line {grid.line_of(~is_new)}, nor on many others. Export "
+            "it with more digits."
+        )
+    if not is_new.all():
+        lines = listing(np.array(grid.lines)[~is_new])
+        _LOG.warning("%s: lines %s repeat a time. Those are left out.", grid.source, lines)
+    return stamps[is_new], is_new
+
+
+def _unwrapped(log: Samples, cell: Cell) -> Samples:
+    """So that a continuous joint can be interpolated where its log jumps by a turn."""
+    jumps = np.diff(log.joints, axis=0, prepend=log.joints[:1])
+    wraps = cell.robot.mechanism.joints.are_endless & (
+        np.abs(np.abs(jumps) - 2 * np.pi) < WRAP_SLACK
+    )
+    return replace(log, joints=log.joints - 2 * np.pi * np.cumsum(np.sign(jumps) * wraps, axis=0))
 
 
 def _at_stamps(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,20 +47,26 @@ def joint_side(reader: TableReader, cell: Cell) -> Samples:
     return Samples(cell.joint_names, joints, directions, reader.labels(), angles)
 
 
-def with_readings(joints: Samples, reader: TableReader, cell: Cell) -> Samples:
+def with_readings(
+    joints: Samples, reader: TableReader, cell: Cell, known: Collection[str] = ()
+) -> Samples:
     """Those joints, row by row beside what the table has measured."""
-    samples = joints.with_columns(readings(reader, cell))
+    samples = joints.with_columns(readings(reader, cell, known))
     if "qw" not in samples.columns:
         return samples
     return replace(samples, angles={**samples.angles, **reader.angles(of_joints=False)})
 
 
-def readings(reader: TableReader, cell: Cell) -> dict[str, Array]:
-    """What was measured, and when. With several measurements a table may serve just some."""
+def readings(reader: TableReader, cell: Cell, known: Collection[str] = ()) -> dict[str, Array]:
+    """What was measured, and when. With several measurements a table may serve just some.
+
+    `known` are sensors' columns that another table has given.
+    """
     found: dict[str, Array] = {}
     for source in dict.fromkeys(s for each in cell.measurements for s in each.sources):
         if source.kind == "joints":
-            found |= reader.sensors(source.columns, source.units)
+            is_known = set(source.columns) <= set(known)
+            found |= {} if is_known else reader.sensors(source.columns, source.units)
         else:
             found |= reader.columns(
                 source.columns, required=not (cell.needs_labels or source.optional)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calib_ros.errors import suggest
 from calib_ros.estimation.cell import Cell
+from calib_ros.formats.grid import name_and_unit, plain
 from calib_ros.geometry import angle_forms
 from calib_ros.mechanisms.cartesian import Cartesian
 from calib_ros.samples import (
@@ -23,7 +24,7 @@ from calib_ros.samples import (
 from calib_ros.settings import Section
 from calib_ros.units import joint_unit_sizes, names_of, unit_named
 
-FORMATS = ("auto", "table", "matrices", "qualisys", "motive", "ndi")
+FORMATS = ("auto", "table", "matrices", "qualisys", "motive", "ndi", "vicon")
 MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")
 _FORMS = {
     "xyzw": QUATERNION_COLUMNS,
@@ -31,6 +32,16 @@ _FORMS = {
     **{name: angle_forms.usual_columns(name) for name in ("rotation_vector", "rpy")},
     "matrix": MATRIX_COLUMNS,
 }
+_OF_A_FILE = (
+    "encoding",
+    "separator",
+    "decimal",
+    "sheet",
+    "header",
+    "columns",
+    "units",
+    "joint_pose",
+)
 _KINDS = {"length": "m", "angle": "rad", "time": "s"}
 
 
@@ -52,7 +63,7 @@ class JointPose:
 class JointLog:
     file: str = ""
     pair_by: str = ""
-    time_offset: float = 0.0
+    time_offset: float | None = None  # None: found from the motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +87,52 @@ class TableLayout:
 def table_layout(cell: Cell) -> TableLayout:
     section = Section(cell.document, "").section("table")
     section.allow(
-        *("format", "encoding", "separator", "decimal", "sheet", "header", "columns", "units"),
-        *("rotation", "reference_rotation", "body", "reference_body"),
-        *("joint_pose", "joint_log", "group"),
+        *("format", *_OF_A_FILE, "rotation", "reference_rotation", "body", "reference_body"),
+        *("joint_log", "group"),
     )
+    return _layout(section, cell)
+
+
+def log_layout(cell: Cell) -> TableLayout:
+    """The joint log's. Without keys of its own it is the table's, less a header without joints."""
+    table, section = (
+        table_layout(cell),
+        Section(cell.document, "").section("table").section("joint_log"),
+    )
+    sensed = [
+        n
+        for each in cell.measurements
+        for s in each.sources
+        if s.kind == "joints"
+        for n in s.columns
+    ]
+    of_joints = {*cell.joint_names, *map(direction_column, cell.joint_names), *sensed}
+    columns = {name: headings for name, headings in table.columns.items() if name in of_joints}
+    if any(key in section for key in _OF_A_FILE):
+        own = _layout(section, cell)
+        return replace(
+            own,
+            format="table",
+            columns={**columns, **own.columns},
+            joint_units={**table.joint_units, **own.joint_units},
+            joint_pose=own.joint_pose or table.joint_pose,
+        )
+    first = cell.joint_names[0]
+    names = (
+        table.joint_pose.position
+        if table.joint_pose
+        else (first, f"{first}.position", *columns.get(first, ()))
+    )
+    has_joints = not {*map(plain, names)}.isdisjoint(
+        plain(name_and_unit(h)[0]) for h in table.header
+    )
+    is_measured = first in measured_columns(cell) and f"{first}.position" not in table.header
+    return replace(
+        table, format="table", header=table.header if has_joints and not is_measured else ()
+    )
+
+
+def _layout(section: Section, cell: Cell) -> TableLayout:
     units = section.section("units")
     units.allow(*_KINDS, "joints")
     prefixes = {"": "", "reference.": "reference_"}
@@ -191,6 +244,7 @@ def _joint_pose(table: Section, cell: Cell) -> JointPose | None:
 
 
 def _joint_log(section: Section) -> JointLog:
-    section.allow("file", "pair_by", "time_offset")
+    section.allow("file", "pair_by", "time_offset", *_OF_A_FILE)
     pair_by = section.choice("pair_by", ("row", "time", "rest")) if "pair_by" in section else ""
-    return JointLog(section.text("file", ""), pair_by, section.number("time_offset", 0.0))
+    offset = section.number("time_offset") if "time_offset" in section else None
+    return JointLog(section.text("file", ""), pair_by, offset)

@@ -48,6 +48,11 @@ class Joints:
         return bool(np.isfinite(self.limits).all())
 
     @property
+    def are_endless(self) -> Array:
+        """(J,): whether it turns without limits, and is read in radians."""
+        return np.asarray(~self.slides & np.isinf(self.limits).all(axis=1) & (self.scale == 1))
+
+    @property
     def are_locked(self) -> Array:
         """(J,): whether its limits are equal."""
         return np.asarray(self.limits[:, 0] == self.limits[:, 1])
