@@ -119,6 +119,9 @@ def _add_preparing(commands: Any) -> None:
     it = _Command(commands, "init", "Write a commented cell file to start from.")
     it.value("--template", str, "NAME", "a shipped cell; an unknown name lists them")
     it.value("--urdf", Path, "FILE", "a URDF or xacro file to describe")
+    it.value(
+        "--xacro-arg", _assignment, "NAME=VALUE", "for that file; may be repeated", action="append"
+    )
     it.flag("--from-graph", "take the URDF, the topics and the controller from the running robot")
     it.value("--namespace", str, "NAME", "with --from-graph: that of robot_description")
     it.value("--tracker-topic", str, "TOPIC", "with --from-graph, if several would do")
@@ -190,6 +193,13 @@ def _add_studying(commands: Any) -> None:
     _Command(commands, "curve", "Print the accuracy against the number of samples.", "calibration")
 
     _Command(commands, "compare", "Print what differs between two calibrations.", "old", "new")
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.rstrip(":")):
+        raise ArgumentTypeError(f"expected NAME=VALUE, got '{text}'")
+    return name.rstrip(":"), value  # xacro's own command writes NAME:=VALUE
 
 
 def _whole(text: str) -> int:

@@ -26,7 +26,12 @@ def run(options: Namespace) -> int:
         text, companions = templates.shipped(options.template)
     else:
         path = Path(os.path.relpath(options.urdf, options.out.parent))
-        text, companions = templates.for_urdf(options.urdf, path, options.base, options.tip), {}
+        text, companions = (
+            templates.for_urdf(
+                options.urdf, path, options.base, options.tip, dict(options.xacro_arg or ())
+            ),
+            {},
+        )
     if options.floor is not None:
         text = templates.with_sections(text, f"obstacles:\n  floor: {options.floor:.6f}")
     files = {options.out: text} | {

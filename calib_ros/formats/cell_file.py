@@ -13,7 +13,7 @@ from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CalibError, CellError, suggest
 from calib_ros.estimation.cell import Cell, ParameterRule, matches
-from calib_ros.formats.table_layout import table_layout
+from calib_ros.formats.table_layout import log_layout
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf
 from calib_ros.formats.yaml_text import parse_yaml
@@ -27,6 +27,7 @@ from calib_ros.parameters import TYPICAL_TOLERANCES
 from calib_ros.planning.obstacles import Obstacles
 from calib_ros.plugins import kind_of
 from calib_ros.settings import Section, UrdfReader
+from calib_ros.urdf.packages import package_path
 
 VERSION = 1
 _LARGEST = 2**20  # bytes
@@ -47,11 +48,12 @@ def load_cell(path: str | Path) -> Cell:
         raise type(error)(f"{path}: {error}") from error
 
 
-def cell_from_dict(document: Mapping[str, Any], *, folder: str | Path = ".") -> Cell:
+def cell_from_dict(document: Mapping[str, Any], folder: str | Path = ".") -> Cell:
     """A cell from the content of a cell file, as plain lists, numbers and texts."""
 
     def reader(name: str, arguments: Mapping[str, str]) -> str:
-        return read_urdf(folder / Path(name).expanduser(), arguments)
+        packages = package_path(Section(document, "").section("mechanism"), Path(folder))
+        return read_urdf(folder / Path(name).expanduser(), arguments, packages)
 
     cell = build_cell(document, reader)
     # The cell's own document gains these, so a stored calibration keeps the parameters it had.
@@ -99,7 +101,7 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     cell.parameters()
     _ = cell.corrections
     capture_settings(cell)
-    table_layout(cell)
+    log_layout(cell)
     Obstacles.of(cell)
     Connections.of(cell)
     return cell

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
 from calib_ros.errors import CellError, UrdfError, suggest
@@ -42,9 +43,11 @@ def shipped(name: str) -> tuple[str, dict[str, str]]:
     return read_text(path) + _HINTS, {name: read_text(_folder() / name) for name in files}
 
 
-def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> str:
+def for_urdf(
+    urdf: Path, named_as: Path, base: str | None, tip: str | None, arguments: Mapping[str, str]
+) -> str:
     """Without `base` and `tip`, for the chain with the most moving joints, up to its flange."""
-    tree = Tree.from_text(read_urdf(urdf, {}))
+    tree = Tree.from_text(read_urdf(urdf, arguments))
     tip = tip or chain_ends.likely_tip(tree)
     if not (
         moving := [
@@ -55,7 +58,14 @@ def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> s
     ):
         raise UrdfError(f"No joint moves the link '{tip}'. Name another with --tip.")
     base = base or chain_ends.likely_base(tree, moving[0].parent)
-    mechanism = {"type": "urdf", "file": str(urdf), "base": base, "tip": tip}
+    mechanism = {
+        "type": "urdf",
+        "file": str(urdf),
+        "base": base,
+        "tip": tip,
+        "xacro_args": arguments,
+    }
+    given = f"  xacro_args: {json.dumps(arguments)}\n" if arguments else ""
     cell = cell_from_dict({"mechanism": mechanism, "measurements": [{"type": "pose"}]})
     note = ""
     if signs := chain_ends.signs_of_loops(tree):
@@ -68,7 +78,7 @@ def for_urdf(urdf: Path, named_as: Path, base: str | None, tip: str | None) -> s
 mechanism:
   type: urdf
   file: {json.dumps(named_as.as_posix())}
-  base: {json.dumps(base)}
+{given}  base: {json.dumps(base)}
   tip: {json.dumps(tip)}  # check this: the link that carries the tracker's target
   joint_terms: auto  # or some of [gain, backlash, harmonics, compliance, field, map]
 measurements:

@@ -26,6 +26,7 @@ COMMON_KEYS = (
     "gravity",
     "field",
     "map",
+    "package_path",
 )
 
 

@@ -11,6 +11,8 @@ from calib_ros.estimation.model import Model
 from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Obstacles
 from calib_ros.planning.shape_collisions import ShapeCollisions, collision_library
+from calib_ros.settings import Section
+from calib_ros.urdf.packages import Packages, package_path
 from calib_ros.urdf.shapes import collision_shapes
 from calib_ros.urdf.tree import Tree
 
@@ -41,8 +43,11 @@ class Collisions:
             self._lay_points(workspace)
             if has_library:
                 folder = (cell.folder / next(iter(cell.urdf_files), "")).parent
+                named = package_path(Section(cell.document, "").section("mechanism"), cell.folder)
                 links = LinkPoses(cell.robot.mechanism, tree)
-                self._shapes = ShapeCollisions(shapes, folder, links, self._obstacles, workspace)
+                self._shapes = ShapeCollisions(
+                    shapes, Packages(folder, named), links, self._obstacles, workspace
+                )
         self.coverage = self._in_words(bool(shapes))
 
     def of_moves(self, starts: Array, ends: Array) -> Array:

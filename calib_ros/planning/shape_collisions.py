@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import combinations, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from calib_ros.errors import listing
 from calib_ros.geometry import transforms
 from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Box, Obstacles
-from calib_ros.urdf.packages import find_file
+from calib_ros.urdf.packages import Packages
 from calib_ros.urdf.shapes import Shape
 
 _NEAR_BY_DESIGN, _TOUCHING_BY_DESIGN = 0.5, 0.98  # shares of the workspace
@@ -69,7 +68,7 @@ class ShapeCollisions:
     def __init__(
         self,
         shapes: list[Shape],
-        folder: Path,
+        packages: Packages,
         links: LinkPoses,
         obstacles: Obstacles,
         workspace: Array,
@@ -81,7 +80,7 @@ class ShapeCollisions:
         for shape in shapes:
             if not links.is_placed(shape.link):
                 self.unchecked.append(f"'{shape.link}' (its place is unknown)")
-            elif (geometry := self._geometry(shape, folder)) is None:
+            elif (geometry := self._geometry(shape, packages)) is None:
                 self.unchecked.append(f"'{shape.link}' ({shape.file or shape.kind} is unreadable)")
             else:
                 self._add(f"'{shape.link}'", geometry, shape.link, shape.link_from_shape)
@@ -168,10 +167,10 @@ class ShapeCollisions:
             ]
         return bool(self._coal.collide(*placed, request, self._coal.CollisionResult()))
 
-    def _geometry(self, shape: Shape, folder: Path) -> Any:
+    def _geometry(self, shape: Shape, packages: Packages) -> Any:
         if shape.kind in ("box", "sphere", "cylinder", "capsule"):
             return getattr(self._coal, shape.kind.title())(*shape.sizes)
-        if shape.kind == "mesh" and (path := find_file(shape.file, folder)):
+        if shape.kind == "mesh" and (path := packages.file(shape.file)):
             with suppress(ValueError, RuntimeError):
                 return self._coal.MeshLoader().load(str(path), np.array(shape.sizes))
         return None
