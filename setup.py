@@ -30,8 +30,10 @@ setup(
         "xacro>=1.13",
         "plotly>=5.4",
         "openpyxl>=3.0",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
+        "backports.zstd; python_version < '3.14'",
+        "lz4",
     ],
-    extras_require={"collisions": ["coal"], "console": ["urwid>=2.1"]},
+    extras_require={"c3d": ["c3d>=0.6"], "collisions": ["coal"], "console": ["urwid>=2.1"]},
     entry_points={"console_scripts": ["calib-ros = calib_ros.cli.main:main"]},
 )

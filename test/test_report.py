@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import cells
 
-from calib_ros import SimulatedCell, calibrate, cell_from_dict
+from calib_ros import SimulatedCell, calibrate, cell_from_dict, save_calibration
 from calib_ros.report.html_page import html_report
 
 NASTY = "</script><img src=x onerror=alert(1)>$body"
@@ -56,3 +56,18 @@ def test_without_plotly_the_report_keeps_its_tables_and_says_what_to_install(mon
     simulated = SimulatedCell(cells.cell("ur5"))
     words = Tags(html_report(calibrate(simulated.cell, simulated.samples(40)))).words
     assert {"pip install plotly", "Fit to apply", "Parameters"} <= set(words)
+
+
+def test_debians_plotly_keeps_its_script_apart(tmp_path, monkeypatch):
+    package, shared = (
+        tmp_path / "lib/python3/dist-packages/plotly",
+        tmp_path / "share/python3-plotly",
+    )
+    for file in (package / "__init__.py", shared / "plotly.js"):
+        file.parent.mkdir(parents=True)
+        file.write_text("'the script'")
+    monkeypatch.syspath_prepend(package.parent)
+    monkeypatch.delitem(sys.modules, "plotly", raising=False)
+    simulated = SimulatedCell(cells.cell("ur5"))
+    save_calibration(tmp_path, calibrate(simulated.cell, simulated.samples(30)))
+    assert "'the script'" in (tmp_path / "report.html").read_text(encoding="utf-8")

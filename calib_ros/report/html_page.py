@@ -235,7 +235,10 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 def _plotly_script() -> str:
     package = find_spec("plotly")
     if package is not None and package.origin is not None:
-        script = Path(package.origin).with_name("package_data") / "plotly.min.js"
-        if script.exists():
-            return script.read_text(encoding="utf-8")
+        folder = Path(package.origin).parent
+        # Debian and Ubuntu move the script out of the Python package.
+        shared = [above / "share" / "python3-plotly" for above in folder.parents]
+        for place in (folder / "package_data", *shared):
+            for script in filter(Path.exists, (place / "plotly.min.js", place / "plotly.js")):
+                return script.read_text(encoding="utf-8")
     return ""
