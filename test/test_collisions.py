@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scenarios.obstacles import OBSTACLES, clad_arm
 
-from calib_ros import CalibError, Model, plan_poses
+from calib_ros import CalibError, Model, cell_from_dict, plan_poses
 from calib_ros.planning import collisions as checking
 from calib_ros.planning.clear_tours import with_way_in
 from calib_ros.planning.collisions import Collisions
@@ -116,3 +116,22 @@ def test_a_tour_is_refused_for_a_blocked_move_and_joined_further_on_if_need_be()
 def test_bad_obstacles_are_named(obstacles, words):
     with pytest.raises(CalibError, match=words):
         plan_poses(cells.cell("ur5", obstacles=obstacles), count=5)
+
+
+@pytest.mark.parametrize("name", ["five_bar", "rotary_delta"])
+def test_a_closed_chains_shapes_follow_its_passive_joints(tmp_path, name):
+    pytest.importorskip("coal", reason=REASON)
+    plain = cells.cell(name)
+    model, tip = Model.exact(plain), plain.robot.mechanism.tip_link
+    joints = model.workspace(100).joints
+    tips = plain.robot.tip_poses(model.values, model.rows(joints))[:, :3, 3]
+    ball = '<collision><geometry><sphere radius="0.03"/></geometry></collision>'
+    text = model.urdf().replace(f'<link name="{tip}"/>', f'<link name="{tip}">{ball}</link>')
+    (tmp_path / "robot.urdf").write_text(text)
+    box = {"size": [0.01] * 3, "xyz": (tips[0] - [0, 0, 0.025]).tolist()}
+    document = cells.document(name, obstacles={"boxes": [box], "clearance": 0.001})
+    document["mechanism"]["file"] = str(tmp_path / "robot.urdf")
+    cell = cell_from_dict(document)
+    found = Collisions(cell).of_moves(joints, joints)
+    touches = Obstacles.of(cell).boxes[0].distances(tips) < 0.03
+    assert touches[0] and all(found[touches]) and not all(found)

@@ -280,13 +280,13 @@ def recorded(robot, measurement, noise, seed):
 
 
 def outcome(cell, recording, simulated, probes):
-    samples, started = recording.samples(cell), time.perf_counter()
+    samples, started = recording.samples(cell), time.process_time()
     try:
         result = calibrate(cell, samples)
     except CalibError as error:
         named = getattr(getattr(error, "diagnosis", None), "mistakes", ())
-        return Outcome(False, named, str(error), np.inf, np.inf, time.perf_counter() - started)
-    seconds, verdict, error, stated = time.perf_counter() - started, result.verdict, np.inf, np.inf
+        return Outcome(False, named, str(error), np.inf, np.inf, time.process_time() - started)
+    seconds, verdict, error, stated = time.process_time() - started, result.verdict, np.inf, np.inf
     if verdict.fit_to_apply:
         error, stated = _errors(result.model, recording, simulated, probes)
     named = result.diagnosis.mistakes if result.diagnosis else ()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -140,12 +139,12 @@ class CompensatorNode(Node):
             raise CalibError(f"The applied calibration is not at hand. {self._applied.failure}")
         if self._is_closing:
             raise CalibError("The compensator is ending.")
-        goal, self._last_goal = copy.copy(request), ""
+        self._last_goal = ""
         if (model := self._states.model) and set(model.cell.joint_names) & set(
-            goal.trajectory.joint_names
+            request.trajectory.joint_names
         ):
             path = compensate_trajectory(
-                model, goal.trajectory, self._start(model, goal.trajectory)
+                model, request.trajectory, self._start(model, request.trajectory)
             )
             self._last_goal = f"The last goal ends {shown(path.errors[-1, 0], 'm')} from its aim."
 
@@ -153,7 +152,7 @@ class CompensatorNode(Node):
             if passed.own is not None and passed.own.is_active:
                 passed.own.publish_feedback(message.feedback)
 
-        passed = _Passed(SentGoal(client, goal, tell))
+        passed = _Passed(SentGoal(client, request, tell))
         if not await self._waiter.until(lambda: passed.sent.is_answered, timeout):
             passed.sent.cancel()
             raise CalibError(f"{self._action_name} did not answer in time.")

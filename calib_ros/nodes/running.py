@@ -30,8 +30,9 @@ def ros_session(arguments: Sequence[str] | None = None) -> Iterator[Session]:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, unless under nohup
-        signal.signal(signal.SIGHUP, lambda *_: stop.set())
+    hang_up = getattr(signal, "SIGHUP", None)  # a closed terminal, unless under nohup
+    if hang_up is not None and signal.getsignal(hang_up) != signal.SIG_IGN:
+        signal.signal(hang_up, lambda *_: stop.set())
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     session = Session(stop)
     try:
