@@ -1,6 +1,7 @@
 """Reading text as editors save it, and replacing files so that no crash leaves half of one."""
 
 import codecs
+import logging
 import os
 import re
 import uuid
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from calib_ros.errors import FileError
 
+_LOG = logging.getLogger("calib_ros")
 LARGEST_DATA = 2**30  # bytes of a table or a calibration
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -56,6 +58,7 @@ def decoded(
             raise FileError(
                 f"{source} is not {encoding.upper()} text. Save it as UTF-8{mend}."
             ) from error
+        _LOG.warning("%s is not UTF-8, and is read as %s. Check its labels.", source, otherwise)
         # Line by line, since a file may have been joined from both kinds.
         text = "".join(_either(line, otherwise) for line in data.splitlines(keepends=True))
     if "\0" in text:
