@@ -69,6 +69,8 @@ def opened(part: Path) -> Iterator[Storage]:
             storage = McapFile(plain) if plain.suffix == ".mcap" else Ros1File(plain)
         with closing(storage):
             storage.damage = storage.damage or ("" if is_whole else "its end is missing")
+            if storage.damage and not storage.topics:
+                raise ValueError("it is cut short before its first whole message")
             yield storage
 
 
