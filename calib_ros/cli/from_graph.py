@@ -23,7 +23,7 @@ def cell_from_graph(options: Namespace) -> tuple[str, dict[str, str]]:
         survey = GraphSurvey(session, options.namespace or "/")
         urdf, publisher = survey.description()
         write_text(Path(scratch, name), urdf)
-        text = templates.for_urdf(Path(scratch, name), Path(name), options.base, options.tip, {})
+        text = templates.for_urdf(Path(scratch, name), Path(name), options.base, options.tip)
         write_text(Path(scratch, "cell.yaml"), text)
         joints = load_cell(Path(scratch, "cell.yaml")).joint_names
         prefix = publisher and survey.parameter(publisher, "frame_prefix")

@@ -31,7 +31,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
             "reading, with the joints at its stamp) or `rest` (one sample at each rest)."
         )
     joints, sensed = joint_side(log, cell), _sensors(log, instrument, cell)
-    lines = np.array(instrument.grid.lines)
+    measured, lines = readings(instrument, cell, sensed), np.array(instrument.grid.lines)
     if how.pair_by == "row":
         if len(joints) != len(lines):
             raise log.grid.error(
@@ -46,7 +46,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
         )
     (log_stamps, logged), (stamps, read) = _stamps(log), _stamps(instrument)
     joints, lines = _unwrapped(joints[logged], cell), lines[read]
-    measured = {name: own[read] for name, own in readings(instrument, cell, sensed).items()}
+    measured = {name: own[read] for name, own in measured.items()}
     offset = how.time_offset
     if offset is None and (offset := clock_offset(cell, joints, log_stamps, measured)):
         _LOG.warning(

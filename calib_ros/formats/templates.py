@@ -44,10 +44,14 @@ def shipped(name: str) -> tuple[str, dict[str, str]]:
 
 
 def for_urdf(
-    urdf: Path, named_as: Path, base: str | None, tip: str | None, arguments: Mapping[str, str]
+    urdf: Path,
+    named_as: Path,
+    base: str | None,
+    tip: str | None,
+    arguments: Mapping[str, str] | None = None,
 ) -> str:
     """Without `base` and `tip`, for the chain with the most moving joints, up to its flange."""
-    tree = Tree.from_text(read_urdf(urdf, arguments))
+    tree = Tree.from_text(read_urdf(urdf, arguments or {}))
     tip = tip or chain_ends.likely_tip(tree)
     if not (
         moving := [
