@@ -12,8 +12,9 @@ from calib_ros.planning.path_compensation import nominal_joints
 from calib_ros.planning.reaching import drawn_values
 
 
-def test_paths_through_singularities_are_served_smoothly_and_never_made_worse():
-    within, loss, step, _ = use.path_compensation(seed=0, paths=21)
+@pytest.mark.parametrize("seed", [0, 4])
+def test_paths_through_singularities_are_served_smoothly_and_never_made_worse(seed):
+    within, loss, step, _ = use.path_compensation(seed)
     assert within >= 0.75 and loss <= 1e-4 and step <= 0.015
 
 

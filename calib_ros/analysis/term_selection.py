@@ -21,7 +21,8 @@ _STANDARD_ERRORS = 2.0
 # On few samples the held-out error is a noisy judge. At this logarithm of the odds, a term is kept
 # unless it loses more than a standard error.
 _SURE_ODDS = 10.0
-_LEAST_ODDS = 2.0  # below this, a gain on held-out samples is more likely luck
+# A map or a field has so many scales to choose that it can gain on held-out samples by luck.
+_FREE_FORM_ODDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def try_terms(cell: Cell, samples: Samples) -> Selection:
     if not names or cell.only_base_and_tool:
         return Selection(cell.with_terms([]) if cell.chooses_terms else cell)
     folds, kept, gains, stages = assign_folds(samples), list[str](), [], []
+    free_form = [term.name for term in cell.robot.free_form_terms]
     # With too few samples to tell, the fit itself will say what is wrong.
     with suppress(CalibError):
         stages.append(_stage(fit(cell.with_terms([]), samples), samples, folds))
@@ -72,10 +74,9 @@ def try_terms(cell: Cell, samples: Samples) -> Selection:
             )
             both = np.isfinite(last.squares + tried.squares)
             before, after = last.squares[both], tried.squares[both]
-            is_kept = (
-                _pays(before, after, tried.fit.evidence - last.fit.evidence)
-                or not cell.chooses_terms
-            )
+            odds = tried.fit.evidence - last.fit.evidence
+            is_favoured = odds > _FREE_FORM_ODDS or name not in free_form
+            is_kept = (is_favoured and _pays(before, after, odds)) or not cell.chooses_terms
             sizes = (float(np.sqrt(each.mean())) for each in (before, after))
             unit = last.held_out[0].channel.unit
             gains.append(TermGain(name, next(sizes), next(sizes), unit, is_kept))
@@ -97,4 +98,4 @@ def _pays(before: Array, after: Array, odds: float) -> bool:
     if odds > _SURE_ODDS:
         return bool(saved.mean() > -luck)
     needed = max(_STANDARD_ERRORS * luck, _LEAST_GAIN * before.mean())
-    return bool(odds > _LEAST_ODDS and saved.mean() > needed)
+    return bool(saved.mean() > needed)

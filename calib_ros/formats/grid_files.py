@@ -159,7 +159,7 @@ def _grid(
 
 
 def _is_row_of_units(cells: list[str]) -> bool:
-    if all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", cell) for cell in cells):
+    if all(re.fullmatch(r"\s*([\[(].*[\])]|-)?\s*", cell) for cell in cells):
         return True
     return any(map(unit_named, cells)) and not any(re.match(r"\s*[-+.,]*\d", c) for c in cells)
 

@@ -20,6 +20,7 @@ _LEVER = 0.02  # metres of error that count as one radian: the position comes fi
 _DAMPING, _LEAST_DAMPING = 0.2, 1e-9
 _NEAR_LIMIT = 0.3  # of a small step: from there on, the other joints take over what they can
 _STEEPEST = 0.35  # the most that the correction changes, per unit of the path's own travel
+_TOLERATED = 1.2  # times that, where the steps have run out
 _FULL_STEPS, _MOST_STEPS = 4, 30  # later steps are halved, as they swing about a singularity
 _SETTLED = 1e-6  # metres or radians
 _HARMLESS = 2e-5  # metres by which a point may end up worse than without a correction
@@ -73,8 +74,29 @@ def corrected(
         stiffer = (stiffness + softest[1:]) * 1.3 * np.minimum(excess, 10.0)
         stiffness = np.where(excess > 1, np.minimum(stiffer, 1e6), stiffness)
         urgency[is_worse, :3] *= 1.5
-    is_harmed = ~(np.linalg.norm(errors[:, :3], axis=1) <= allowed + 3 * _HARMLESS)
-    return np.where(is_harmed[:, None], seeds.joints, joints)
+
+    # What has not settled fades out, from as far away as that takes.
+    is_dropped = np.zeros(len(seeds), dtype=bool)
+    while True:
+        steps = np.abs(np.diff((joints - seeds.joints) / units, axis=0)).max(axis=1, initial=0.0)
+        is_steep = steps > _TOLERATED * steepest
+        is_bad = ~(np.linalg.norm(errors[:, :3], axis=1) <= allowed + 3 * _HARMLESS)
+        is_bad = (is_bad | np.append(is_steep, False) | np.append(False, is_steep)) & ~is_dropped
+        if not is_bad.any():
+            return joints
+        is_dropped |= is_bad
+        joints = seeds.joints + _faded(correction, is_dropped, steepest / 2) * units
+        errors = linearised(joints)[0]
+
+
+def _faded(correction: Array, is_dropped: Array, slopes: Array) -> Array:
+    """Zero at the dropped points, and growing from them by at most (N - 1,) `slopes`."""
+    sizes = np.abs(correction).max(axis=1)
+    way = np.append(0.0, np.cumsum(np.minimum(slopes, sizes.max())))
+    behind = np.maximum.accumulate(np.where(is_dropped, way, -np.inf))
+    ahead = np.minimum.accumulate(np.where(is_dropped, way, np.inf)[::-1])[::-1]
+    room = np.minimum(np.minimum(way - behind, ahead - way), sizes)
+    return correction * (room / np.maximum(sizes, 1e-300))[:, None]
 
 
 def pose_errors(targets: Array, poses: Array) -> Array:
