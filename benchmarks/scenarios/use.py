@@ -106,7 +106,6 @@ def path_compensation(seed, paths=100, points=200):
             "mechanism": mechanism,
             "measurements": [{"type": "pose"}],
             "tolerances": {"length": 5e-4, "angle": 1e-3},
-            "tool": {"xyz": [0, 0, 0.1]},
         }
     )
     truth, generator = SimulatedCell(cell, seed=seed).truth, np.random.default_rng(seed)

@@ -17,13 +17,14 @@ from calib_ros.samples import Samples
 _LEVER = 0.02  # metres of error that count as one radian: the position comes first
 # The damping is this many times the error that is left, times the Jacobian's size. It outweighs the
 # kinematics' curvature near a singularity, and vanishes wherever the pose can be reached.
-_DAMPING, _LEAST_DAMPING = 0.2, 1e-9
+_DAMPING, _LEAST_DAMPING = 0.1, 1e-9
 _NEAR_LIMIT = 0.3  # of a small step: from there on, the other joints take over what they can
 _STEEPEST = 0.35  # the most that the correction changes, per unit of the path's own travel
 _TOLERATED = 1.2  # times that, where the steps have run out
 _FULL_STEPS, _MOST_STEPS = 4, 30  # later steps are halved, as they swing about a singularity
 _SETTLED = 1e-6  # metres or radians
 _HARMLESS = 2e-5  # metres by which a point may end up worse than without a correction
+_MOST_TILT = 0.005  # radians by which its orientation may, for the sake of its position
 
 
 def corrected(
@@ -45,6 +46,7 @@ def corrected(
 
     errors, slopes = linearised(seeds.joints)
     allowed = np.linalg.norm(errors[:, :3], axis=1) + _HARMLESS
+    tilt = np.linalg.norm(errors[:, 3:], axis=1) + _LEVER * _MOST_TILT
     room = np.minimum(seeds.joints - lower, upper - seeds.joints) / own.small_step
     reach, left = np.linalg.norm(slopes, axis=(1, 2)), np.linalg.norm(np.nan_to_num(errors), axis=1)
     softest = _DAMPING * reach * left + _LEAST_DAMPING
@@ -69,11 +71,14 @@ def corrected(
         errors, slopes = linearised(joints)
         excess = np.abs(np.diff(correction, axis=0)).max(axis=1, initial=0.0) / steepest
         is_worse = ~(np.linalg.norm(errors[:, :3], axis=1) <= allowed)
-        if np.abs(correction - last).max() < _SETTLED and not (excess > 1).any():
+        tilts = np.nan_to_num(np.linalg.norm(errors[:, 3:], axis=1) / tilt)
+        is_within = (excess <= 1).all() and (tilts <= 1).all()
+        if is_within and np.abs(correction - last).max() < _SETTLED:
             break
         stiffer = (stiffness + softest[1:]) * 1.3 * np.minimum(excess, 10.0)
         stiffness = np.where(excess > 1, np.minimum(stiffer, 1e6), stiffness)
         urgency[is_worse, :3] *= 1.5
+        urgency[:, 3:] *= np.where(tilts > 1, 1.1 * np.minimum(tilts, 3.0), 1.0)[:, None]
 
     # What has not settled fades out, from as far away as that takes.
     is_dropped = np.zeros(len(seeds), dtype=bool)
@@ -81,6 +86,7 @@ def corrected(
         steps = np.abs(np.diff((joints - seeds.joints) / units, axis=0)).max(axis=1, initial=0.0)
         is_steep = steps > _TOLERATED * steepest
         is_bad = ~(np.linalg.norm(errors[:, :3], axis=1) <= allowed + 3 * _HARMLESS)
+        is_bad |= np.linalg.norm(errors[:, 3:], axis=1) > _TOLERATED * tilt
         is_bad = (is_bad | np.append(is_steep, False) | np.append(False, is_steep)) & ~is_dropped
         if not is_bad.any():
             return joints
