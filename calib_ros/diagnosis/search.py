@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Search:
         parameters = self._cell.robot.parameters
         self._values = nominal_values(parameters)
         self._values[len(parameters) - len(geometry) :] = list(geometry.values())
+        self._best_match = np.inf  # of the positions, under any reading of the joints so far
         self.as_is = misfit(self._cell, self._samples, geometry)
 
     def better(self, least_gain: float, *, only_joints: Array | None = None) -> list[Found]:
@@ -118,6 +120,9 @@ class Search:
             turned: tracker_screen.similarity(t, seen.positions) for turned, t in ways.items()
         }
         least = min(float(each.misfit[0]) for each in matches.values())
+        self._best_match = min(self._best_match, least)
+        if candidate.reading and least > 2 * self._best_match and self._best_match < _EXPLAINED:
+            return
         for turned, match in matches.items():
             # Where the positions say little, as on a pan-tilt head, every way is tried.
             if match.misfit[0] > 2 * least and least < _EXPLAINED:
@@ -141,24 +146,32 @@ class Search:
 
     def _of_rotations(self, tips: Array, turn: Array, seen: Sightings) -> list[Reading]:
         """The few readings of the orientations that suit the positions clearly better."""
-        cell, samples, measurement = self._cell, self._samples, self.subset.measurement
-        if seen.orientations is None or "qw" not in measurement.columns:
+        if seen.orientations is None or "qw" not in self.subset.measurement.columns:
             return []
         if transforms.swings(seen.orientations)[0] < LEAST_SWING:
             return []
+        readings, turns = self._other_rotations
+        own, *sizes = tracker_screen.orientation_misfits(tips, turn, turns)
+        ranks = np.log(np.add(sizes, 1e-9)) + 0.1 * np.array([each.cost for each in readings])
+        return [
+            readings[i] for i in np.argsort(ranks)[:3] if sizes[i] < min(own / 1.2, 2 * min(sizes))
+        ]
+
+    @cached_property
+    def _other_rotations(self) -> tuple[list[Reading], Array]:
+        """Each reading of the orientations, and what it gives, after those that were recorded."""
+        cell, samples, seen = self._cell, self._samples, self.subset.seen
+        assert seen is not None
         readings = [*instrument_mistakes.quaternion_mistakes(cell)]
         if OF_TOOL in angles_of(cell, samples):
             readings = [*instrument_mistakes.table_angle_mistakes(cell, samples, OF_TOOL)]
         else:
             readings += instrument_mistakes.euler_mistakes(cell)
-        bare = replace(samples, labels={})
+        bare, measurement = replace(samples, labels={}), self.subset.measurement
         others = [measurement.sightings(r.applied(cell, bare)[1], seen.rows) for r in readings]
-        turns = [each.orientations for each in (seen, *others) if each is not None]
-        own, *sizes = tracker_screen.orientation_misfits(tips, turn, np.array(turns))
-        ranks = np.log(np.add(sizes, 1e-9)) + 0.1 * np.array([each.cost for each in readings])
-        return [
-            readings[i] for i in np.argsort(ranks)[:3] if sizes[i] < min(own / 1.2, 2 * min(sizes))
-        ]
+        return readings, np.array(
+            [each.orientations for each in (seen, *others) if each is not None]
+        )
 
 
 def _changes_only(reading: Reading, joints: Array) -> bool:
