@@ -39,6 +39,11 @@ def cell(name, **changes):
     return cell_from_dict(document(name, **changes))
 
 
+def two_branches(base="holder", tip="flange", **changes):
+    mechanism = {"type": "urdf", "file": str(FIXTURES / "two_arms.urdf"), "base": base, "tip": tip}
+    return cell("awkward", mechanism=mechanism, **changes)
+
+
 def rms(vectors):
     """Of the lengths of (N, k) vectors."""
     return float(np.sqrt(np.mean(np.sum(np.square(vectors), axis=-1))))

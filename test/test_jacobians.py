@@ -101,5 +101,9 @@ def test_every_mechanism_with_every_joint_term(robot):
     check(replace(cell, identify=("*",)))
 
 
+def test_a_chain_through_the_root():
+    check(cells.two_branches())
+
+
 def test_sensors():
     check(cell_with("three_rps", SENSORS, ["gain", "backlash"]))

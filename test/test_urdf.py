@@ -184,7 +184,6 @@ def test_a_malformed_urdf_is_named(tmp_path, old, new, message):
     ("keys", "message"),
     [
         ({"tip": "flang"}, "no link 'flang'. Did you mean 'flange'"),
-        ({"base": "flange", "tip": "base_link"}, "runs backwards"),
         ({"base": "hand"}, "No joint moves"),
     ],
 )

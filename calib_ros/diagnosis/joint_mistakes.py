@@ -123,7 +123,8 @@ class JointMistakes:
 
     def tips(self) -> Iterator[Reading]:
         """The chain may end at a finger, while the target is on the hand."""
-        if isinstance(self.mechanism, UrdfChain) and self.count > 1:
+        is_chain = isinstance(self.mechanism, UrdfChain) and not self.mechanism.moves_base[-1]
+        if is_chain and self.count > 1:
             tree = Tree.from_text(self.mechanism.urdf(nominal_values(self.mechanism.parameters)))
             stilled = scaled(np.append(np.ones(self.count - 1), 0.0), 1.0)
             yield replace(stilled, tip=tree.joints[self.mechanism.joints.names[-1]].parent)

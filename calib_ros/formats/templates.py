@@ -53,15 +53,11 @@ def for_urdf(
     """Without `base` and `tip`, for the chain with the most moving joints, up to its flange."""
     tree = Tree.from_text(read_urdf(urdf, arguments or {}))
     tip = tip or chain_ends.likely_tip(tree)
-    if not (
-        moving := [
-            joint
-            for joint in tree.from_root(tip)
-            if joint.type not in ("fixed", "floating", "planar")
-        ]
-    ):
-        raise UrdfError(f"No joint moves the link '{tip}'. Name another with --tip.")
-    base = base or chain_ends.likely_base(tree, moving[0].parent)
+    if not base:
+        still = ("fixed", "floating", "planar")
+        if not (moving := [joint for joint in tree.from_root(tip) if joint.type not in still]):
+            raise UrdfError(f"No joint moves the link '{tip}'. Name another with --tip.")
+        base = chain_ends.likely_base(tree, moving[0].parent)
     mechanism = {
         "type": "urdf",
         "file": str(urdf),

@@ -8,6 +8,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import suggest
+from calib_ros.geometry import transforms
 from calib_ros.mechanisms.closure import Closure
 from calib_ros.mechanisms.link_tree import LinkTree
 from calib_ros.mechanisms.loops import Loop
@@ -103,6 +104,14 @@ class ClosedChain(Mechanism):
             motion @ by_joints,
             Inner(variables[:, solved], by_parameters[:, solved], by_joints[:, solved]),
         )
+
+    def ground_from_base(self, values: Array, joints: Array) -> Array:
+        frames = self._links.frames(values, self._closure.solve(values, joints))
+        return transforms.inverse(frames[0])
+
+    @property
+    def moves_base(self) -> Array:
+        return self._links.moves_base(self.joints.names)
 
     def own_weight(self, joints: Array, gravity: Array) -> Array:
         values = nominal_values(self.parameters)

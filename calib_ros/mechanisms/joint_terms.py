@@ -131,14 +131,12 @@ class Compliance(_PerJoint):
         """(N, J), in newtons or newton metres."""
         loads = self._mechanism.own_weight(joints, self._gravity)
         if self._mass:
-            poses, twists = self._mechanism.joint_motion(
-                nominal_values(self._mechanism.parameters), joints
-            )
-            motion = (
-                transforms.point_jacobian(transforms.apply(poses, self._centre[None])[:, 0])
-                @ twists
-            )
-            loads = loads + self._mass * self._gravity @ motion
+            mechanism, values = self._mechanism, nominal_values(self._mechanism.parameters)
+            poses, twists = mechanism.joint_motion(values, joints)
+            centres = transforms.apply(poses, self._centre[None])[:, 0]
+            down = self._gravity[None] @ mechanism.ground_from_base(values, joints)[..., :3, :3]
+            work = (down @ transforms.point_jacobian(centres) @ twists)[:, 0]
+            loads = loads + self._mass * work * ~mechanism.moves_base
         return loads / self._joints.scale
 
 

@@ -24,21 +24,22 @@ class _Step:
     """A joint that moves, or whose origin is corrected."""
 
     joint: Joint
-    parent: int  # -1 for the base
+    parent: int  # -1 for the ground
     fixed_before: Array  # (4, 4): the other joints since the parent step
     placement: int | None  # among the corrected origins
     axis: Axis | None
     driver: Mimic
 
 
-# (1 + steps, N, 4, 4): the base, then each step after it has moved, in the base.
+# (1 + steps, N, 4, 4): the ground, then each step after it has moved, in the base.
 Frames = Array
 
 
 class LinkTree:
     """`variables` are the joints that move the `targets`, without those that mimic others.
 
-    Each joint that `is_corrected` has six parameters for its origin.
+    Each joint that `is_corrected` has six parameters for its origin. The `ground` is the link that
+    stands still: the base, or where joints move that too, the link at which the branches meet.
     """
 
     def __init__(
@@ -53,7 +54,8 @@ class LinkTree:
         self._steps: list[_Step] = []
         self._origins: list[Placement] = []
         self._places: dict[str, tuple[int, Array]] = {}  # each link's step, and its pose there
-        for target in targets:
+        self.ground = _ground(tree, base, targets)
+        for target in [*[base] * (self.ground != base), *targets]:
             self._add_path(target, is_corrected)
         self._placements = Placements(self._origins)
         self.parameters = tuple(p for origin in self._origins for p in origin.parameters())
@@ -90,6 +92,8 @@ class LinkTree:
         frames[0] = np.eye(4)
         for index, step in enumerate(self._steps):
             np.matmul(frames[1 + step.parent], local[index], out=frames[1 + index])
+        if self.ground != self._base:
+            return transforms.inverse(self.pose(frames, self._base)) @ frames
         return frames
 
     def pose(self, frames: Frames, link: str) -> Array:
@@ -114,32 +118,42 @@ class LinkTree:
         return self._before @ origins
 
     def carriers(self, link: str) -> tuple[Array, Array]:
-        """What moves this link: (steps, V) travel per variable, and (P,) 1 for each parameter."""
-        carrying = np.zeros(len(self._steps))
-        step = self._places[link][0]
-        while step >= 0:
-            carrying[step], step = 1, self._steps[step].parent
+        """What moves this link against the base: (steps, V) travel per variable, and (P,) the
+        sign of each parameter's twist."""
+        carrying = self._carrying(link) - self._carrying(self._base)
         corrected = [step.placement is not None for step in self._steps]
         return carrying[:, None] * self._drives, np.repeat(carrying[corrected], 6)
 
+    def moves_base(self, names: Iterable[str]) -> Array:
+        """For each of these variables, whether it carries the base."""
+        travel = self._carrying(self._base) @ np.abs(self._drives)
+        return np.array([travel[self.variables.index(name)] > 0 for name in names])
+
+    def _carrying(self, link: str) -> Array:
+        """(steps,): 1 for each one between the ground and this link."""
+        carrying = np.zeros(len(self._steps))
+        step = self._places[link][0] if link != self.ground else -1
+        while step >= 0:
+            carrying[step], step = 1, self._steps[step].parent
+        return carrying
+
     def weight_on_variables(self, frames: Frames, gravity: Array) -> Array:
         """(N, V): the force or torque that the links' masses put on each variable."""
-        twists, loads = (
-            self.step_twists(frames),
-            np.zeros((frames.shape[1], len(self.variables))),
-        )
+        twists, loads = self.step_twists(frames), np.zeros((frames.shape[1], len(self.variables)))
+        down = frames[0, :, :3, :3] @ gravity
         for link, (mass, moment) in self._lumped_masses().items():
             pose = self.pose(frames, link)
-            torque = np.cross(pose[:, :3, :3] @ moment + mass * pose[:, :3, 3], gravity)
-            wrench = np.hstack([np.broadcast_to(mass * gravity, torque.shape), torque])
-            loads += (wrench[:, None] @ twists)[:, 0] @ self.carriers(link)[0]
+            torque = np.cross(pose[:, :3, :3] @ moment + mass * pose[:, :3, 3], down)
+            wrench, drives = np.hstack([mass * down, torque]), self._carrying(link)[:, None]
+            loads += (wrench[:, None] @ twists)[:, 0] @ (drives * self._drives)
         return loads
 
     def skeleton(self, frames: Frames, tip: str) -> Array:
         """As `Mechanism.skeleton`."""
         places = frames[:, :, :3, 3]
         links = [[places[1 + step.parent], places[1 + at]] for at, step in enumerate(self._steps)]
-        links.append([places[1 + self._places[tip][0]], self.pose(frames, tip)[:, :3, 3]])
+        for end in (*[self._base] * (self.ground != self._base), tip):
+            links.append([places[1 + self._places[end][0]], self.pose(frames, end)[:, :3, 3]])
         return np.moveaxis(np.array(links), 2, 0)
 
     def urdf(self, values: Array) -> str:
@@ -164,14 +178,9 @@ class LinkTree:
         return lumped
 
     def _add_path(self, target: str, is_corrected: Callable[[Joint], bool]) -> None:
-        to_base, to_target = self._tree.path(self._base, target)
+        to_ground, to_target = self._tree.path(self.ground, target)
         step, fixed = -1, np.eye(4)
-        for joint in to_base:
-            if joint.type != "fixed":
-                raise UrdfError(
-                    f"The way from '{self._base}' to '{target}' runs backwards through the joint "
-                    f"'{joint.name}'. Choose a `base` nearer to the URDF's root."
-                )
+        for joint in to_ground:
             fixed = transforms.inverse(joint.origin) @ fixed
         for joint in to_target:
             if joint.child in self._places:
@@ -190,6 +199,11 @@ class LinkTree:
                 step, fixed = len(self._steps) - 1, np.eye(4)
             self._places[joint.child] = step, fixed
         self._places[target] = step, fixed
+
+
+def _ground(tree: Tree, base: str, targets: Sequence[str]) -> str:
+    upwards = max((tree.path(base, target)[0] for target in targets), key=len)
+    return upwards[0].parent if any(joint.type != "fixed" for joint in upwards) else base
 
 
 def _axis(joint: Joint) -> Axis | None:

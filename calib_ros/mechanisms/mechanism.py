@@ -86,6 +86,18 @@ class Mechanism(ABC):
         """(N, J) for (N, 4, 4) poses, where a formula gives them. Otherwise they are searched."""
         return None
 
+    def ground_from_base(self, values: Array, joints: Array) -> Array:
+        """(N, 4, 4), or (4, 4) for all: the base in the link that stands still.
+
+        That is the base itself, unless joints move it too, as on a positioner.
+        """
+        return np.eye(4)
+
+    @property
+    def moves_base(self) -> Array:
+        """(J,): those joints."""
+        return np.zeros(len(self.joints.names), dtype=bool)
+
     def own_weight(self, joints: Array, gravity: Array) -> Array:
         """(N, J): the work of gravity on the drawn links, per unit of each joint's value."""
         return np.zeros(joints.shape)

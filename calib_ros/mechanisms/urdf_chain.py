@@ -1,4 +1,4 @@
-"""A serial chain between two links of a URDF."""
+"""A serial chain between any two links of a URDF, also over two branches of its tree."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class UrdfChain(Mechanism):
             self._links.joints(self._links.variables),
             self._links.parameters,
         )
-        self._drives = self._links.carriers(self.tip_link)[0]
+        self._drives, self._signs = self._links.carriers(self.tip_link)
 
     def poses(self, values: Array, joints: Array) -> Array:
         return self._links.pose(self._links.frames(values, joints), self.tip_link)
@@ -46,11 +46,17 @@ class UrdfChain(Mechanism):
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
         frames = self._links.frames(values, joints)
         d_joints = transforms.times(self._links.step_twists(frames), self._drives)
-        return Kinematics(
-            self._links.pose(frames, self.tip_link),
-            self._links.parameter_twists(values, frames),
-            d_joints,
-        )
+        twists = self._links.parameter_twists(values, frames)
+        if self._links.ground != self.base_link:
+            twists *= self._signs
+        return Kinematics(self._links.pose(frames, self.tip_link), twists, d_joints)
+
+    def ground_from_base(self, values: Array, joints: Array) -> Array:
+        return transforms.inverse(self._links.frames(values, joints)[0])
+
+    @property
+    def moves_base(self) -> Array:
+        return self._links.moves_base(self.joints.names)
 
     def joint_motion(self, values: Array, joints: Array) -> tuple[Array, Array]:
         frames = self._links.frames(values, joints)

@@ -8,6 +8,7 @@ from calib_ros.arrays import Array
 from calib_ros.errors import CellError, listing, suggest
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
+from calib_ros.geometry import transforms
 from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Obstacles
 from calib_ros.planning.shape_collisions import ShapeCollisions, collision_library
@@ -99,7 +100,10 @@ class Collisions:
         values = model.values[robot.geometry]
         tips = robot.mechanism.poses(values, joints)
         last = np.stack([tips[:, :3, 3], (tips @ model.tip_from_tool)[:, :3, 3]], axis=1)
-        return np.concatenate([robot.mechanism.skeleton(values, joints), last[:, None]], axis=1)
+        bones = np.concatenate([robot.mechanism.skeleton(values, joints), last[:, None]], axis=1)
+        if not robot.mechanism.moves_base.any():
+            return bones
+        return transforms.apply(robot.mechanism.ground_from_base(values, joints)[:, None], bones)
 
     def _points(self, joints: Array) -> Array:
         bones = self._bones(joints)[:, self._bone_of]

@@ -39,7 +39,7 @@ class LinkPoses:
         return names[-1], names[-2]
 
     def at(self, joints: Array, links: list[str]) -> list[Array]:
-        """(N, 4, 4) in the base for each link, at (N, J) joint values."""
+        """(N, 4, 4) in the frame of the obstacles for each link, at (N, J) joint values."""
         mechanism, tree = self._mechanism, self._tree
         named = mechanism.urdf_joints(self._values, joints)
         placed = {
@@ -54,7 +54,10 @@ class LinkPoses:
             for joint in tree.from_root(link):
                 if joint.child not in placed and joint.parent in placed:
                     placed[joint.child] = placed[joint.parent] @ self._step(joint, named)
-        return [placed[link] for link in links]
+        if not mechanism.moves_base.any():
+            return [placed[link] for link in links]
+        ground_from_base = mechanism.ground_from_base(self._values, joints)
+        return [ground_from_base @ placed[link] for link in links]
 
     def _moves(self, joint: Joint) -> bool:
         if not self._known:

@@ -1,4 +1,4 @@
-"""The cell file's `obstacles`, in the frame of the robot's base link."""
+"""The cell file's `obstacles`, in the frame of the robot's link that stands still."""
 
 from __future__ import annotations
 
