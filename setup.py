@@ -34,6 +34,11 @@ setup(
         "backports.zstd; python_version < '3.14'",
         "lz4",
     ],
-    extras_require={"c3d": ["c3d>=0.6"], "collisions": ["coal"], "console": ["urwid>=2.1"]},
+    extras_require={
+        "c3d": ["c3d>=0.6"],
+        "camera": ["opencv-python-headless>=4.7"],
+        "collisions": ["coal"],
+        "console": ["urwid>=2.1"],
+    },
     entry_points={"console_scripts": ["calib-ros = calib_ros.cli.main:main"]},
 )

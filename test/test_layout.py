@@ -10,7 +10,7 @@ import calib_ros
 
 # A package may import those before it. The modules beside them are the lowest layer.
 LAYERS = [
-    *("geometry", "urdf", "mechanisms", "measurements", "corrections", "estimation"),
+    *("geometry", "vision", "urdf", "mechanisms", "measurements", "corrections", "estimation"),
     *("diagnosis", "analysis", "capture"),
     *(
         "planning",

@@ -97,16 +97,9 @@ def _solve(
 
 def _best_rotation(form: Array) -> Array:
     """The rotation Q that minimises [Q, 1] form [Q, 1], by Gauss-Newton from every start."""
-    candidates = _starts()
-    square, linear = form[:9, :9], form[:9, 9]
-    damping = (1e-9 * np.trace(square) + 1e-30) * np.eye(3)
+    candidates, square, linear = spread_rotations(), form[:9, :9], form[:9, 9]
     for step in range(_DESCENT_STEPS):
-        tangents = (_GENERATORS @ candidates[:, None]).reshape(-1, 3, 9)
-        slopes = tangents @ (candidates.reshape(-1, 9) @ square + linear)[..., None]
-        curvatures = tangents @ square @ rotations.transposed(tangents) + damping
-        steps = -np.linalg.solve(curvatures, slopes)[..., 0]
-        steps /= np.maximum(1.0, np.linalg.norm(steps, axis=1, keepdims=True))
-        candidates = rotations.from_rotation_vector(steps) @ candidates
+        candidates, steps = descended(candidates, square, linear)
         entries = candidates.reshape(-1, 9)
         costs = np.einsum("ni,ni->n", entries @ square + 2 * linear, entries)
         if step >= 2 and np.abs(steps[np.argmin(costs)]).max() < 1e-4:
@@ -116,8 +109,20 @@ def _best_rotation(form: Array) -> Array:
     return candidates[np.argmax(tied)]
 
 
+def descended(turns: Array, square: Array, linear: Array) -> tuple[Array, Array]:
+    """(..., 3, 3) rotations after a Gauss-Newton step on q square q + 2 q linear, where q is
+    their nine entries; and those (..., 3) steps."""
+    tangents = (_GENERATORS @ turns[..., None, :, :]).reshape(*turns.shape[:-2], 3, 9)
+    weighted = tangents @ square
+    slopes = weighted @ turns.reshape(*turns.shape[:-2], 9, 1) + (tangents @ linear)[..., None]
+    damping = (1e-9 * np.einsum("...ii->...", square) + 1e-30)[..., None, None] * np.eye(3)
+    steps = -np.linalg.solve(weighted @ rotations.transposed(tangents) + damping, slopes)[..., 0]
+    steps /= np.maximum(1.0, np.linalg.norm(steps, axis=-1, keepdims=True))
+    return rotations.from_rotation_vector(steps) @ turns, steps
+
+
 @lru_cache(maxsize=1)
-def _starts() -> Array:
+def spread_rotations() -> Array:
     """The icosahedron's 60 rotations, least turned first. No rotation is 45 degrees from all."""
     golden = (1 + 5**0.5) / 2
     even = [order for order in permutations(range(4)) if np.linalg.det(np.eye(4)[list(order)]) > 0]
