@@ -32,6 +32,7 @@ class Role(Enum):
     GEOMETRY = "geometry"
     JOINT_TERM = "joint term"
     TIMING = "timing"
+    INSTRUMENT = "instrument"  # lasts from one recording to the next, such as a focal length
     ARTEFACT = "artefact"  # belongs to a measurement, such as the centre of a ball
     CONTACT = "contact"  # belongs to one sample, such as where on the ball it touched
 
@@ -42,7 +43,7 @@ class Parameter:
 
     The sigmas of one `family` share a scale, which the fit estimates. A parameter with no
     family keeps its sigma. A family such as `map.elbow.2` is a part of `map` with a scale of its
-    own. `unit` is an SI unit, or "" for a ratio.
+    own. `unit` is an SI unit, "px", "" for a ratio, or "1" for a plain number.
     """
 
     name: str
@@ -69,7 +70,8 @@ class Parameter:
     @property
     def is_wide(self) -> bool:
         """Whether the samples alone must find it."""
-        return self.family is None and self.sigma >= 0.1
+        is_of_lens = self.role is Role.INSTRUMENT and self.unit not in WIDE_SIGMAS
+        return self.family is None and self.sigma >= 0.1 and not is_of_lens
 
 
 def tolerance_of(family: str, tolerances: Mapping[str, float]) -> float | None:
@@ -101,6 +103,12 @@ def point(name: str, nominal: Array) -> list[Parameter]:
 def artefact(name: str, unit: str, role: Role = Role.ARTEFACT) -> Parameter:
     """A parameter of which nothing is known beforehand."""
     return Parameter(name, 0.0, unit, role, WIDE_SIGMAS[unit])
+
+
+def frame_parameters(name: str, role: Role = Role.ARTEFACT) -> list[Parameter]:
+    """Six such: a shift, then a rotation vector."""
+    parts = ("x", "y", "z", "rx", "ry", "rz")
+    return [artefact(f"{name}.{part}", "rad" if "r" in part else "m", role) for part in parts]
 
 
 def nominal_values(parameters: Iterable[Parameter]) -> Array:

@@ -10,6 +10,8 @@ _SHOWN = {
     "rad": ("deg", 180 / math.pi),
     "": ("%", 100.0),
     "s": ("ms", 1e3),
+    "px": ("px", 1.0),
+    "1": ("", 1.0),
     "m or rad": ("mm or mrad", 1e3),
     "m/N": ("um/N", 1e6),
     "rad/Nm": ("mdeg/Nm", 180e3 / math.pi),
@@ -28,7 +30,7 @@ def shown(value: float, unit: str) -> str:
     """A size such as an error, with three decimals, or two digits where it is smaller."""
     number = converted(value, unit)
     digits = f"{number:.2g}" if 0 < abs(number) < 0.01 else f"{number:.3f}"
-    return f"{digits} {shown_unit(unit)}"
+    return f"{digits} {shown_unit(unit)}".strip()
 
 
 # What people write, as the SI unit and its size in that unit.
@@ -43,6 +45,7 @@ _KNOWN = {
         ("rad", 1.0, "rad radian radians"),
         ("rad", 1e-3, "mrad"),
         ("rad", math.pi / 180, "deg degree degrees \u00b0"),
+        ("px", 1.0, "px pixel pixels"),
         ("s", 1.0, "s sec second seconds"),
         ("s", 1e-3, "ms"),
         ("s", 1e-6, "us"),

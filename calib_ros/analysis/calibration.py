@@ -55,6 +55,7 @@ class Calibration:
 
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, look for mistakes, cross-validate the fit, and judge it."""
+    cell = cell.completed_by(samples)
     samples, lean = cell.prepared(samples), cell.without_free_form()
     require_solvable(problem := Problem(lean, samples))
     with estimator.named_breakdown():
@@ -138,6 +139,7 @@ def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
 
     No guess is needed. A `start`, such as a fit to nearly the same samples, only saves time.
     """
+    cell = cell.completed_by(samples)
     samples = cell.prepared(samples)
     if start is None:
         require_solvable(Problem(lean := cell.without_free_form(), samples))

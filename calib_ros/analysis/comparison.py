@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.analysis.uncertainty import WORKSPACE_POSES, rms
+from calib_ros.analysis.uncertainty import WORKSPACE_POSES
+from calib_ros.arrays import rms
 from calib_ros.errors import CellError
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms

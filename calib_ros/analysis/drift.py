@@ -12,6 +12,7 @@ from calib_ros.errors import CellError
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
 WINDOW = 20  # samples
@@ -46,7 +47,14 @@ class DriftMonitor:
             raise CellError("Drift can be watched only in a cell with a tracker.")
         self._fit, self._window = fit, deque[_Seen](maxlen=WINDOW)
         count = len(fit.model.robot_values)
-        variances, directions = np.linalg.eigh(fit.model.covariance[:count, :count])
+        # The robot's parameters, and then those of its instruments.
+        self._lasting = [
+            index
+            for index, parameter in enumerate(fit.model.parameters)
+            if index < count or parameter.role is Role.INSTRUMENT
+        ]
+        covariance = fit.model.covariance[np.ix_(self._lasting, self._lasting)]
+        variances, directions = np.linalg.eigh(covariance)
         self._root = directions * np.sqrt(np.maximum(variances, 0.0))
         self._causes = {"base": BASE, "tool": TOOL, "geometry": slice(TOOL.stop, count)}
 
@@ -71,10 +79,14 @@ class DriftMonitor:
 
     def _see(self, sample: Samples) -> _Seen:
         model = self._fit.model
-        problem = Problem(model.cell, sample)
-        parts = [
-            (problem.channels[c], r, j) for c, _, r, j in problem.jacobians(model.robot_values)
-        ]
+        problem, known = (
+            Problem(model.cell, model.cell.resolved(sample, model.by_name)),
+            model.by_name,
+        )
+        values = np.array([known.get(p.name, p.nominal) for p in problem.parameters])
+        if problem.image_channels:
+            return self._see_image(problem, values)
+        parts = [(problem.channels[c], r, j) for c, _, r, j in problem.jacobians(values)]
         noise = np.concatenate(
             [
                 np.full(r.size, self._fit.noise.get(c.name) or c.stated_noise or 1e-4)
@@ -85,7 +97,9 @@ class DriftMonitor:
         is_angle = np.concatenate([np.full(r.size, int(c.unit == "rad")) for c, r, _ in parts])
         noise = np.sqrt(noise**2 + beyond[is_angle])
         residuals = np.concatenate([r.ravel() for _, r, _ in parts]) / noise
-        slopes = np.concatenate([j.reshape(-1, j.shape[-1]) for _, _, j in parts]) / noise[:, None]
+        slopes = (
+            np.concatenate([self._by_lasting(problem, j) for _, _, j in parts]) / noise[:, None]
+        )
         doubt = slopes @ self._root
         covariance = np.eye(len(noise)) + doubt @ doubt.T
         misfit = float(residuals @ np.linalg.solve(covariance, residuals)) / len(noise)
@@ -98,6 +112,32 @@ class DriftMonitor:
             error,
             np.sum((np.diag(covariance) * noise**2)[lengths]) / points,
         )
+
+    def _see_image(self, problem: Problem, values: Array) -> _Seen:
+        """As six numbers: the part of the residuals that a pose can explain."""
+        model, seen = self._fit.model, problem.in_image(0, values)
+        axes, by_pose = np.linalg.qr(seen.slopes.reshape(-1, 6))
+        own = (
+            np.diag(np.repeat(model.unmodelled, 3) ** 2) + model.beyond_the_maps(problem.samples)[0]
+        )
+        noise = self._fit.noise[problem.channels[0].name] ** 2 * np.eye(len(by_pose))
+        root = np.linalg.cholesky(noise + by_pose @ own @ by_pose.T)
+        jacobian = next(problem.jacobians(values))[3]
+        residuals = np.linalg.solve(root, seen.residuals.ravel() @ axes)
+        slopes = np.linalg.solve(root, axes.T @ self._by_lasting(problem, jacobian))
+        doubt = slopes @ self._root
+        covariance = np.eye(len(root)) + doubt @ doubt.T
+        misfit = float(residuals @ np.linalg.solve(covariance, residuals)) / len(root)
+        area = np.mean(seen.pixel_sizes**2) / len(seen.rows)
+        squares = np.sum((root @ residuals) ** 2), np.trace(root @ covariance @ root.T)
+        return _Seen(residuals, slopes, misfit, area * squares[0], area * squares[1])
+
+    def _by_lasting(self, problem: Problem, jacobian: Array) -> Array:
+        """(M k, lasting), of an (M, k, P) Jacobian by the problem's parameters."""
+        places = {parameter.name: index for index, parameter in enumerate(problem.parameters)}
+        names = [self._fit.model.parameters[index].name for index in self._lasting]
+        padded = np.pad(jacobian.reshape(-1, len(places)), ((0, 0), (0, 1)))
+        return padded[:, [places.get(name, -1) for name in names]]
 
     def _log_odds(self, window: list[_Seen]) -> dict[str, float]:
         """For each cause: of its likeliest change, at its likeliest time, against none."""

@@ -32,10 +32,11 @@ class PoseAccuracy:
 
 def pose_accuracy(model: Model, samples: Samples) -> tuple[PoseAccuracy, ...]:
     """For each pose that a tracker saw three times or more, in the order of their first visits."""
-    samples, found = model.cell.corrections.applied_once(samples), []
+    cell, found = model.cell, []
+    samples = cell.resolved(cell.corrections.applied_once(samples), model.by_name)
     for measurement, rows in model.cell.rows_by_measurement(samples):
         seen = measurement.sightings(samples, rows)
-        if seen is None or (seen.from_tool and seen.orientations is None):
+        if seen is None or not seen.is_of_tool or (seen.from_tool and seen.orientations is None):
             continue
         commanded = model.poses(samples[seen.rows])
         turns = commanded[:, :3, :3] if seen.orientations is None else seen.orientations

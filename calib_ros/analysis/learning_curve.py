@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.folds import shuffled_units
-from calib_ros.analysis.uncertainty import error_map, rms
+from calib_ros.analysis.uncertainty import error_map
 from calib_ros.analysis.validation import Errors, measure, statistics
+from calib_ros.arrays import rms
 from calib_ros.errors import CalibError
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.refits import Refits

@@ -74,8 +74,8 @@ def _restrained(free: Fit, samples: Samples) -> PlausibleFit:
         return PlausibleFit(free)
     limits = {f: min(size, _RESTRAINED) * TYPICAL_TOLERANCES[f] for f, size in sizes.items()}
     held = fit(_within(cell, limits), samples)
-    gain = max(held.noise[channel] / level for channel, level in free.noise.items())
-    noise = max(level for channel, level in held.noise.items() if _is_length(cell, channel))
+    gain = max(held.scatter[channel] / level for channel, level in free.scatter.items())
+    noise = max(level for channel, level in held.scatter.items() if _is_length(cell, channel))
     if gain > _OVER_RESTRAINED or _distance(free.model, held.model, samples) < 5 * noise:
         return PlausibleFit(free, refusals=tuple(_unlike_any_robot(free, samples, sizes)))
     wanted = listing(
@@ -101,7 +101,9 @@ def _unlike_any_robot(result: Fit, samples: Samples, sizes: dict[str, float]) ->
     model = result.model
     tips = model.cell.robot.tip_poses(model.robot_values, some_rows(samples, 100))
     size = float(np.sqrt(np.mean(np.sum(tips[:, :3, 3] ** 2, axis=1)))) + motion(tips)
-    noise = max(level for channel, level in result.noise.items() if _is_length(model.cell, channel))
+    noise = max(
+        level for channel, level in result.scatter.items() if _is_length(model.cell, channel)
+    )
     # One joint's zero may well be far off, if the fit is then close.
     limits = {"length": _REBUILT * size, "angle": _REBUILT if noise > 0.01 * size else np.inf}
     for family in sizes:
@@ -120,7 +122,7 @@ def _within(cell: Cell, tolerances: dict[str, float]) -> Cell:
 
 def _is_length(cell: Cell, channel: str) -> bool:
     units = {f"{m.name}.{q}": unit for m in cell.measurements for q, unit in m.quantities.items()}
-    return units[channel] == "m" or "m" not in units.values()
+    return units[channel] != "rad" or set(units.values()) == {"rad"}
 
 
 def _distance(one: Model, other: Model, samples: Samples) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, rms
 from calib_ros.errors import SampleError
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model, position_sigmas
@@ -92,7 +92,3 @@ def without_rigid_motion(positions: Array, slopes: Array) -> Array:
 def thinned(samples: Samples, most: int) -> Samples:
     """At most this many rows, whatever their order."""
     return samples[np.lexsort(samples.joints.T)[:: -(-len(samples) // most)]]
-
-
-def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -68,11 +68,13 @@ def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     """
     if not len(samples):
         raise SampleError("There are no samples to validate on.")
-    samples = model.cell.corrections.applied_once(samples)
+    samples = model.cell.resolved(model.cell.corrections.applied_once(samples), model.by_name)
     if not Moves(samples):
         # The rows that `corrections` names are those of the calibration, and not these.
         samples = RowCorrection().with_epochs(samples)
-    return statistics(measure(model, samples, keep_artefacts=False))
+    if not (errors := statistics(measure(model, samples, keep_artefacts=False))):
+        raise SampleError("The target is seen in none of these samples.")
+    return errors
 
 
 def cross_validate(
@@ -130,11 +132,10 @@ def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> l
     """The residuals' sizes, with the robot as the model has it.
 
     Artefacts that the model does not place are fitted to these samples. The sizes are then raised
-    by the share of the equations that this uses up.
+    by the share of the equations that this uses up. A camera's pixels come after each image's
+    error in metres at the target, across the line of sight.
     """
-    lasting = (Role.FRAME, Role.GEOMETRY, Role.JOINT_TERM, Role.TIMING) + (
-        Role.ARTEFACT,
-    ) * keep_artefacts
+    lasting = set(Role) - {Role.CONTACT, *[Role.ARTEFACT] * (not keep_artefacts)}
     pairs = zip(model.parameters, model.values, strict=True)
     problem = Problem(model.cell, samples, {p.name: v for p, v in pairs if p.role in lasting})
     with named_breakdown():
@@ -142,19 +143,22 @@ def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> l
         residuals, used = problem.residuals(values), np.zeros(len(problem.channels))
         if not all(np.isfinite(each).all() for each in residuals):
             model.poses(samples)  # names the rows that cannot be reached
-        if problem.free.any():
+        if problem.free.any() and problem.channels:
             solution = Solver(problem).solve(values)
-            residuals = solution.residuals
+            values, residuals = solution.values, solution.residuals
             used = solution.linearisation.explained(solution.posterior, solution.scales.noise)
-    return [
-        Sizes(
-            channel, rows, np.linalg.norm(each, axis=1) / np.sqrt(max(1 - spent / each.size, 0.01))
-        )
-        for channel, rows, each, spent in zip(
-            problem.channels, problem.channel_rows, residuals, used, strict=True
-        )
-        if rows.size
-    ]
+    found = []
+    for index, (channel, rows) in enumerate(
+        zip(problem.channels, problem.channel_rows, strict=True)
+    ):
+        if channel.unit == "px":
+            images, lengths = problem.in_image(index, values).by_image()
+            at_target = Channel(channel.measurement, "position", "m", 2)
+            found.append(Sizes(at_target, images[:, None], lengths))
+        if rows.size:
+            left = np.sqrt(max(1 - used[index] / residuals[index].size, 0.01))
+            found.append(Sizes(channel, rows, np.linalg.norm(residuals[index], axis=1) / left))
+    return found
 
 
 def out_of_fold(

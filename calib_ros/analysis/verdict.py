@@ -19,6 +19,7 @@ from calib_ros.diagnosis.over_time import outliers_at_the_end
 from calib_ros.errors import CalibError, listing, row_listing
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.fit import fit as fit_anew
+from calib_ros.estimation.mounts import doubts_of_mounts
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
 from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
@@ -67,6 +68,10 @@ def judge(
     refusals = [*plausible.refusals, *_failed_checks(fit, samples, held_out, loss)]
     warnings = [*plausible.warnings, *_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
     warnings += _doubts_of_tolerances(fit, samples)
+    for is_fatal, doubt in doubts_of_mounts(
+        fit.model.cell, fit.model.robot_values, fit.model.by_name
+    ):
+        (refusals if is_fatal else warnings).append(doubt)
     if not (refusals or tried_terms):
         warnings += _doubts_of_joints(fit, samples)
 
@@ -161,7 +166,10 @@ def _failed_validation(fit: Fit, samples: Samples, held_out: HeldOut, loss: floa
     seen = extent(Problem(fit.model.cell, samples), fit.model.values)
     motion = max(motion, seen, _LEVER * transforms.swings(tips)[0])
     for errors in stages[CALIBRATED]:
-        if errors.rms > (_UNEXPLAINED * motion if errors.unit == "m" else _UNEXPLAINED_ANGLE):
+        if (
+            errors.rms
+            > {"m": _UNEXPLAINED * motion, "rad": _UNEXPLAINED_ANGLE, "px": np.inf}[errors.unit]
+        ):
             yield unexplained(fit, samples, errors)
             return
     if BASE_AND_TOOL in stages and stages[CALIBRATED]:
@@ -244,7 +252,7 @@ def _doubts_of_tolerances(fit: Fit, samples: Samples) -> Iterator[str]:
         freed = fit_anew(replace(cell, tolerances={}), samples)
     except CalibError:
         return
-    if any(level < 0.7 * fit.noise[channel] for channel, level in freed.noise.items()):
+    if any(level < 0.7 * fit.scatter[channel] for channel, level in freed.scatter.items()):
         for family, stated in cell.tolerances.items():
             if (found := freed.tolerances.get(family, 0.0)) > 2 * stated:
                 yield (

@@ -15,12 +15,13 @@ from calib_ros.arrays import Array
 from calib_ros.corrections import Corrections
 from calib_ros.errors import CellError, SampleError, row_listing, suggest
 from calib_ros.measurements import Measurement
+from calib_ros.measurements.camera import Camera
 from calib_ros.mechanisms.robot import Robot
 from calib_ros.parameters import Parameter, Role, tolerance_of
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
-_OF_MEASUREMENTS = (Role.ARTEFACT, Role.CONTACT)
+_OF_MEASUREMENTS = (Role.INSTRUMENT, Role.ARTEFACT, Role.CONTACT)
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,10 @@ class Cell:
         return any(measurement.sees_orientation for measurement in self.measurements)
 
     @property
+    def cameras(self) -> list[Camera]:
+        return [each for each in self.measurements if isinstance(each, Camera)]
+
+    @property
     def own_measurements(self) -> list[Measurement]:
         """Those that a row can be a sample of."""
         return [each for each in self.measurements if not each.rides_along] or [*self.measurements]
@@ -101,7 +106,39 @@ class Cell:
     def prepared(self, samples: Samples) -> Samples:
         """A whole recording as the estimator takes it, with all the `corrections` applied."""
         rows = self.corrections.rows
-        return rows.with_epochs(rows.paired(self.corrections.applied_once(samples)))
+        samples = rows.with_epochs(rows.paired(self.corrections.applied_once(samples)))
+        return self.resolved(samples)
+
+    def resolved(self, samples: Samples, values: Mapping[str, float] | None = None) -> Samples:
+        """With a symmetric target turned one way throughout; that of a fit's `values`, if given."""
+        own = np.array([(values or {}).get(p.name, p.nominal) for p in self.robot.parameters])
+        for measurement, rows in self.rows_by_measurement(samples) if self.cameras else ():
+            poses = self.robot.tool_poses(own, samples[rows])
+            samples = measurement.resolved(samples, rows, poses, values)
+        return samples
+
+    def completed_by(self, samples: Samples) -> Cell:
+        """With what its file leaves to the samples, such as the intrinsics of a `CameraInfo`."""
+        cell = self
+        for measurement, rows in self.rows_by_measurement(samples) if self.cameras else ():
+            if found := measurement.settings_from(samples, rows):
+                cell = cell.with_settings(measurement.name, found)
+        return cell
+
+    def entry_of(self, name: str) -> Mapping[str, Any]:
+        """That measurement's part of the cell file."""
+        return self.document["measurements"][[m.name for m in self.measurements].index(name)]
+
+    def with_settings(self, name: str, settings: Mapping[str, Any]) -> Cell:
+        """As if the cell file gave that measurement these keys."""
+        entries = [
+            {**entry, **settings} if each.name == name else entry
+            for each, entry in zip(self.measurements, self.document["measurements"], strict=True)
+        ]
+        kinds = [type(each) for each in self.measurements]
+        measurements = made_measurements(kinds, Section({"measurements": entries}, ""), self.robot)
+        document = {**self.document, "measurements": entries}
+        return replace(self, measurements=measurements, document=document)
 
     def with_terms(self, names: Sequence[str]) -> Cell:
         """With only these of its joint terms, as if the cell file listed them."""
@@ -174,8 +211,11 @@ class Cell:
             )
         if not self._is_identified(parameter):
             parameter = replace(parameter, free=False)
-        for rule in self.rules if parameter.role not in _OF_MEASUREMENTS else ():
-            parameter = rule.applied_to(parameter)
+        for rule in self.rules:
+            # A pattern such as "*.x" is meant for the robot, so these must be named outright.
+            owner = parameter.name.partition(".")[0]
+            if parameter.role not in _OF_MEASUREMENTS or rule.pattern.startswith(f"{owner}."):
+                parameter = rule.applied_to(parameter)
         return parameter
 
     def _is_identified(self, parameter: Parameter) -> bool:
@@ -194,6 +234,22 @@ class Cell:
         elif self.only_base_and_tool and parameter.role is not Role.TIMING:
             return False
         return any(matches(parameter.name, pattern) for pattern in self.identify)
+
+
+def made_measurements(
+    kinds: Sequence[type[Measurement]], settings: Section, robot: Robot
+) -> tuple[Measurement, ...]:
+    """Those of a cell file, which are of these classes."""
+    sections = settings.sections("measurements")
+    found = tuple(kind(section) for kind, section in zip(kinds, sections, strict=True))
+    for index, measurement in enumerate(found):
+        if measurement.name in [each.name for each in found[:index]]:
+            raise settings.error(
+                "measurements", f"has two named '{measurement.name}'. Give each a `name`."
+            )
+        measurement.attach(robot.mechanism)
+        measurement.beside(found[:index], found[index + 1 :])
+    return found
 
 
 def matches(name: str, pattern: str) -> bool:

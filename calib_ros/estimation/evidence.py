@@ -26,6 +26,7 @@ def log_evidence(problem: Problem, solution: Solution) -> float:
         misfit = surprise(whitened) if problem.cell.robust else np.sum(whitened**2)
         total -= misfit / 2 + residuals.size * np.log(noise)
     total -= sum(problem.channels[c].size * np.log(s).sum() for c, s in problem.spreads.items())
+    total -= sum(whitening.price for whitening in problem.whitenings.values())
     if problem.moves:
         return float(total + max(_with_likely_moves(problem, solution)))
     return float(total + _of_parameters(solution.linearisation, solution.posterior, scales.sigmas))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, rms
 from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.evidence import log_evidence
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.noise import ChannelNoise, channel_noises, unmodelled
 from calib_ros.estimation.problem import Problem
-from calib_ros.estimation.robust import OUTLIER_WEIGHT
+from calib_ros.estimation.robust import OUTLIER_WEIGHT, scatter
+from calib_ros.estimation.shared_errors import outlying_images
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import MOST_ITERATIONS, Solution, Solver
 from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
@@ -24,6 +26,7 @@ from calib_ros.parameters import Role, typical_tolerance
 from calib_ros.samples import Samples
 
 _REWEIGHTINGS = 2
+_OF_THE_ROBOT = (Role.GEOMETRY, Role.JOINT_TERM)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,13 @@ class Fit:
     information_root: Array = field(default_factory=lambda: np.empty((0, 0)))
     evidence: float = np.nan  # see `log_evidence`. Not stored.
     origin: tuple[Problem, Solution] | None = None  # for `Refits`. Not stored.
+    # For a camera's channel, all that the fit leaves, in metres at the target. Not stored.
+    image_scatter: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def scatter(self) -> dict[str, float]:
+        """By channel, one sigma of a component of the residuals, in metres or radians."""
+        return {**self.noise, **self.image_scatter}
 
     @property
     def iterations(self) -> int:
@@ -76,16 +86,45 @@ def fit(
         held = Problem(cell, samples, nominal) if nominal else problem
         solution = _solve(held, start, most_iterations)
         noises = channel_noises(held, solution)
-        for _ in range(_REWEIGHTINGS * any(each.spreads is not None for each in noises)):
+        plain = copy.copy(held), solution
+        is_uneven = any(each.spreads is not None or each.whitening for each in noises)
+        for _ in range(_REWEIGHTINGS * is_uneven):
             held.spreads = {c: n.spreads for c, n in enumerate(noises) if n.spreads is not None}
+            held.whitenings = {c: n.whitening for c, n in enumerate(noises) if n.whitening}
             again = Solver(held, most_iterations).solve(solution.values)
             solution = replace(again, history=solution.history)
             noises = channel_noises(held, solution)
         origin = held, solution
         if nominal:
             problem.size_gauge, problem.spreads = held.size_gauge, held.spreads
+            problem.whitenings = held.whitenings
             solution = Solver(problem).seen_from(solution)
-        return replace(_summarised(problem, solution, noises), origin=origin)
+        found = replace(_summarised(problem, solution, noises), origin=origin)
+        is_hand_eye = not any(p.free and p.role in _OF_THE_ROBOT for p in held.parameters)
+        if held.whitenings and is_hand_eye and len(held.image_channels) == len(held.channels):
+            return _nearest_in_pixels(found, *plain)
+        return found
+
+
+def _nearest_in_pixels(weighted: Fit, problem: Problem, solution: Solution) -> Fit:
+    """The values of the plain fit to the pixels, with the uncertainty of the weighted one.
+
+    Weights that allow for the robot's own error trust each image's depth and tilt more. That is
+    where a camera's systematic errors are, and on real images the plain fit predicts better. It
+    would put the robot's play into its geometry, though, so it serves only where none is fitted.
+    """
+    model, apart = weighted.model, solution.values - weighted.model.values
+    model = replace(
+        model, values=solution.values, covariance=model.covariance + np.outer(apart, apart)
+    )
+    return replace(
+        weighted,
+        model=model,
+        outliers=_outliers(problem, solution),
+        converged=solution.converged,
+        origin=(problem, solution),
+        image_scatter=_image_scatter(problem, solution),
+    )
 
 
 @contextmanager
@@ -160,6 +199,7 @@ def _summarised(problem: Problem, solution: Solution, noises: list[ChannelNoise]
         outliers=_outliers(problem, solution),
         information_root=np.vstack([channel.factor / noise for channel, noise in whitened]),
         evidence=log_evidence(problem, solution),
+        image_scatter=_image_scatter(problem, solution),
         equations=problem.equations,
         rank=int(np.sum(strengths > 1e-6 * strengths.max(initial=0.0))),
         converged=bool(solution.converged),
@@ -167,6 +207,14 @@ def _summarised(problem: Problem, solution: Solution, noises: list[ChannelNoise]
             c.name: [row[i] for row in solution.history] for i, c in enumerate(problem.channels)
         },
     )
+
+
+def _image_scatter(problem: Problem, solution: Solution) -> dict[str, float]:
+    seen = {
+        problem.channels[c].name: problem.in_image(c, solution.values)
+        for c in problem.image_channels
+    }
+    return {name: float(scatter([each.in_metres])[0]) + 1e-12 for name, each in seen.items()}
 
 
 def _map_sizes(problem: Problem, values: Array, covariance: Array) -> tuple[float, ...]:
@@ -192,7 +240,14 @@ def _outliers(problem: Problem, solution: Solution) -> tuple[Outlier, ...]:
             solution.weights,
             strict=True,
         )
+        if channel.unit != "px"
         for index in np.flatnonzero(weights < OUTLIER_WEIGHT)
         for row in rows[index]
     ]
+    for index in problem.image_channels:
+        seen, name = problem.in_image(index, solution.values), problem.channels[index].name
+        found += [
+            Outlier(int(row), name, rms(seen.residuals[seen.rows == row]) * 2**0.5, "px")
+            for row in outlying_images(solution.weights[index], seen.rows)
+        ]
     return tuple(sorted(found, key=lambda outlier: outlier.row))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.mounts import Placed, placed
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import require_reached
 from calib_ros.parameters import Parameter, Role, nominal_values
@@ -73,11 +75,16 @@ class Model:
 
     @property
     def world_from_base(self) -> Array:
-        return self.cell.robot.world_from_base(self.values).copy()
+        return self._placed.world_from_base.copy()
 
     @property
     def tip_from_tool(self) -> Array:
-        return self.cell.robot.tip_from_tool(self.values).copy()
+        return self._placed.tip_from_tool.copy()
+
+    @cached_property
+    def _placed(self) -> Placed:
+        """A fitted camera moves in the URDF. Base and tool go with that URDF."""
+        return placed(self.cell, self.robot_values, self.by_name if self.covariance.any() else None)
 
     def workspace(self, count: int, near: Samples | None = None) -> Samples:
         """About `count` reachable poses all over the workspace, the same at every call."""
@@ -90,7 +97,7 @@ class Model:
 
     def urdf(self) -> str:
         robot = self.cell.robot
-        return robot.mechanism.urdf(self.values[robot.geometry])
+        return self._placed.in_urdf(robot.mechanism.urdf(self.values[robot.geometry]))
 
     def without_joint_terms(self) -> Model:
         """What a user has who takes the URDF, the base and the tool alone."""

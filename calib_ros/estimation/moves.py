@@ -12,11 +12,10 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.corrections.rows import AGE, EPOCH, FRAMES
-from calib_ros.geometry import rotations, transforms
-from calib_ros.parameters import Parameter, artefact
+from calib_ros.geometry import transforms
+from calib_ros.parameters import Parameter, frame_parameters
 from calib_ros.samples import Samples
 
-_PARTS = {"x": "m", "y": "m", "z": "m", "rx": "rad", "ry": "rad", "rz": "rad"}
 # From the (N, k, 6) Jacobian of something by the moved poses, those by the poses and the moves.
 Chain = Callable[[Array], tuple[Array, Array]]
 
@@ -33,9 +32,9 @@ class Moves:
             if epoch
         ] + [(frame, 0) for frame in FRAMES if AGE[frame] in samples.columns]
         self.parameters: tuple[Parameter, ...] = tuple(
-            artefact(f"{frame}_{f'before_{epoch}' if epoch else 'drift'}.{part}", unit)
+            parameter
             for frame, epoch in self.kinds
-            for part, unit in _PARTS.items()
+            for parameter in frame_parameters(f"{frame}_{f'before_{epoch}' if epoch else 'drift'}")
         )
 
     def __bool__(self) -> bool:
@@ -48,25 +47,9 @@ class Moves:
         shares = {frame: self._shares(samples, frame) for frame in FRAMES}
         shares["base"] *= with_base
         of_base, of_tool = (shares[frame] @ values.reshape(-1, 6) for frame in FRAMES)
-        before, after = (
-            transforms.from_parts(rotations.from_rotation_vector(each[:, 3:]), each[:, :3])
-            for each in (of_base, of_tool)
-        )
-        moved = before @ poses @ after
+        moved, by_pose, by_base, by_tool = transforms.between(of_base, poses, of_tool)
 
         def chain(d_moved: Array) -> tuple[Array, Array]:
-            turn, held = before[:, :3, :3], before @ poses
-            by_pose, by_base, by_tool = np.zeros((3, len(poses), 6, 6))
-            by_pose[:, :3, :3] = by_pose[:, 3:, 3:] = turn
-            by_pose[:, :3, 3:] = -rotations.skew(moved[:, :3, 3] - held[:, :3, 3]) @ turn
-            by_base[:, :3, :3], by_base[:, 3:, 3:] = (
-                np.eye(3),
-                rotations.left_jacobian(of_base[:, 3:]),
-            )
-            arms = moved[:, :3, 3] - of_base[:, :3]
-            by_base[:, :3, 3:] = -rotations.skew(arms) @ by_base[:, 3:, 3:]
-            by_tool[:, :3, :3] = held[:, :3, :3]
-            by_tool[:, 3:, 3:] = held[:, :3, :3] @ rotations.left_jacobian(of_tool[:, 3:])
             d_moves = sum(
                 (d_moved @ slopes)[:, :, None] * shares[frame][:, None, :, None]
                 for frame, slopes in zip(FRAMES, (by_base, by_tool), strict=True)

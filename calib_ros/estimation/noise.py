@@ -6,13 +6,14 @@ same for all, plus one that grows with the distance from a reference body.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, median
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
+from calib_ros.estimation.shared_errors import SharedErrors, Whitening
 from calib_ros.estimation.solver import Solution
 from calib_ros.measurements.measurement import Channel, Observations
 from calib_ros.samples import SIGMA_COLUMNS, Samples
@@ -27,12 +28,19 @@ _UNEVEN = 1.2  # the ratio of spreads from which weights pay
 class ChannelNoise:
     spreads: Array | None = None  # (M,) factors on the channel's noise; None where all are alike
     robots: float | None = None  # one sigma, where the samples say what is the instrument's
+    # Of a camera:
+    whitening: Whitening | None = None
+    of_pose: tuple[float, float] | None = None  # the robot's error, in metres and radians
+    pixel_size: float = 1.0  # metres at the target
 
 
 def channel_noises(problem: Problem, solution: Solution) -> list[ChannelNoise]:
     sources = [(each, channel) for each in problem.observations for channel in each.channels]
     found = []
     for index, (observations, channel) in enumerate(sources):
+        if channel.unit == "px":
+            found.append(_of_camera(problem, solution, index))
+            continue
         own = _instruments_variances(problem.samples, observations, channel)
         levers = observations.levers if channel.unit == "m" else None
         if own is None and levers is None:
@@ -57,15 +65,32 @@ def unmodelled(problem: Problem, noise: Array, noises: list[ChannelNoise]) -> tu
     for source, channel, level, own in zip(sources, problem.channels, noise, noises, strict=True):
         if source.inner_joints or not source.rows.size:
             continue  # these do not measure the tool
+        if own.of_pose is not None:
+            # A camera that shows no such error may merely be too coarse to.
+            for unit, size in zip(known, own.of_pose, strict=True):
+                known[unit] += [size] * (size > 0)
+            continue
         shares = [] if own.robots is None else [own.robots]
         if channel.stated_noise:
             shares.append(max(level**2 - channel.stated_noise**2, 0.0) ** 0.5)
-        (known if shares else unknown)[channel.unit].append(float(min(shares, default=level)))
+        size = float(min(shares, default=level)) * own.pixel_size
+        (known if shares else unknown)["m" if channel.is_length else "rad"].append(size)
     # The robot cannot be worse than the best instrument shows it.
     position, rotation = (
         max(known[unit]) if known[unit] else min(unknown[unit], default=0.0) for unit in known
     )
     return position, rotation
+
+
+def _of_camera(problem: Problem, solution: Solution, index: int) -> ChannelNoise:
+    seen = problem.in_image(index, solution.values)
+    shared = SharedErrors(seen, is_robust=problem.cell.robust)
+    found = ChannelNoise(pixel_size=median(seen.pixel_sizes))
+    if not shared.are_separable:
+        return found
+    used = solution.linearisation.explained(solution.posterior, solution.scales.noise)[index]
+    sizes = shared.sizes(used)
+    return replace(found, whitening=shared.whitening(sizes) if any(sizes) else None, of_pose=sizes)
 
 
 def _instruments_variances(
@@ -80,8 +105,8 @@ def _instruments_variances(
     if axes:
         by_axis = np.mean([samples.columns[name] ** 2 for name in axes], axis=0)
         variances = np.where(np.isfinite(variances), variances, by_axis)
-    scatter = samples.column(f"scatter.{quantity}") ** 2 / min(channel.size, 3)
-    variances = np.where(np.isfinite(variances), variances, scatter)[rows]
+    at_rest = samples.column(f"scatter.{quantity}") ** 2 / min(channel.size, 3)
+    variances = np.where(np.isfinite(variances), variances, at_rest)[rows]
     if (given := np.isfinite(variances)).mean() < 0.5:
         return None
     return np.where(given, variances, np.median(variances[given]))

@@ -11,6 +11,7 @@ from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.linear import Reduced
 from calib_ros.estimation.moves import Chain, Moves
+from calib_ros.estimation.shared_errors import InImage, SharedErrors, Whitening
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements.measurement import Channel, Observations, Residuals
 from calib_ros.parameters import Role
@@ -26,7 +27,8 @@ class _Chunk:
 
     source: Observations
     part: slice
-    samples: Samples  # M * A of them
+    samples: Samples  # M * A of them; fewer with `places`
+    places: Array | slice  # (M,): each observation's sample, where several share one
     artefact_columns: Array  # (M, K), into the problem's values
     first_channel: int
     follows_base: bool  # whether a move of the base shows in them
@@ -69,6 +71,7 @@ class Problem:
         self.moves_part = slice(len(self.parameters) - len(self.moves.parameters), None)
         self.size_gauge: SizeGauge | None = None
         self.spreads: dict[int, Array] = {}  # by channel, (M,) divisors of its residuals
+        self.whitenings: dict[int, Whitening] = {}  # by channel
         self.free = np.array([parameter.free for parameter in self.parameters])
         self.robot_part = slice(len(cell.robot.parameters))
         self.channels: list[Channel] = []
@@ -95,13 +98,10 @@ class Problem:
         )
 
     def residuals(self, values: Array) -> list[Array]:
-        """For each channel, (M, size); NaN where a pose cannot be reached."""
+        """For each channel, (M, size), as the fit weighs them; NaN where there is no pose."""
         parts: list[list[Array]] = [[] for _ in self.channels]
         for chunk in self._chunks:
-            poses = self.observed(chunk.source, values, chunk.samples)
-            if self.moves and not chunk.source.inner_joints:
-                poses = self._moved(chunk, poses, values)[0]
-            residuals = chunk.compare(poses, values).values
+            residuals = self._compared(chunk, values).values
             for channel, components in chunk.channels():
                 parts[channel].append(residuals[:, components])
         size = 1.0 if self.size_gauge is None else self.size_gauge.size(values)[0]
@@ -111,7 +111,42 @@ class Problem:
         ]
         for channel, spreads in self.spreads.items():
             found[channel] /= spreads[:, None]
+        for channel, whitening in self.whitenings.items():
+            found[channel] = whitening.applied(found[channel][..., None])[..., 0]
         return found
+
+    def in_lengths(self, values: Array) -> list[Array]:
+        """The `residuals`, with metres at the target in place of pixels."""
+        found = self.residuals(values)
+        for index in self.image_channels:
+            found[index] = self.in_image(index, values).in_metres
+        return found
+
+    def in_image(self, channel: int, values: Array) -> InImage:
+        """Those of a camera's channel, as they are."""
+        found = [self._compared(c, values) for c in self._chunks if c.first_channel == channel]
+        return InImage(
+            np.concatenate([each.values for each in found]),
+            np.concatenate([each.d_poses for each in found]),
+            self.channel_rows[channel][:, 0],
+        )
+
+    @property
+    def image_channels(self) -> list[int]:
+        return [index for index, channel in enumerate(self.channels) if channel.unit == "px"]
+
+    def share_errors(self, values: Array, sizes: tuple[float, float]) -> None:
+        """Give each image a pose error of these sizes, in metres and radians."""
+        for index in self.image_channels if any(sizes) else ():
+            shared = SharedErrors(self.in_image(index, values), is_robust=self.cell.robust)
+            if shared.are_separable:
+                self.whitenings[index] = shared.whitening(sizes)
+
+    def _compared(self, chunk: _Chunk, values: Array) -> Residuals:
+        poses = self.observed(chunk.source, values, chunk.samples)
+        if self.moves and not chunk.source.inner_joints:
+            poses = self._moved(chunk, poses, values)[0]
+        return chunk.compare(poses[chunk.places], values)
 
     def in_own_units(self, channel: int, residuals: Array) -> Array:
         """A channel's (M, size) `residuals`, without the division by their spreads."""
@@ -125,9 +160,11 @@ class Problem:
             chain = None
             if self.moves and not chunk.source.inner_joints:
                 poses, chain = self._moved(chunk, poses, values)
-            residuals = chunk.compare(poses, values)
+            residuals = chunk.compare(poses[chunk.places], values)
             count, size, _ = residuals.d_poses.shape
             d_poses, arity = residuals.d_poses, chunk.source.rows.shape[1]
+            if is_shared := not isinstance(chunk.places, slice):
+                d_poses = np.broadcast_to(np.eye(6), (len(poses), 6, 6))
             if arity != 1:
                 d_poses = d_poses.reshape(count, size, arity, 6).swapaxes(1, 2)
                 d_poses = d_poses.reshape(count * arity, size, 6)
@@ -136,10 +173,12 @@ class Problem:
             jacobian = jacobian_of(d_poses)
             if extra := len(values) - self.robot_part.stop:
                 jacobian = np.concatenate(
-                    [jacobian, np.zeros((len(jacobian), size, extra))], axis=2
+                    [jacobian, np.zeros((*jacobian.shape[:2], extra))], axis=2
                 )
             if chain is not None and arity:
                 jacobian[..., self.moves_part] = d_moves
+            if is_shared:
+                jacobian = residuals.d_poses @ jacobian[chunk.places]
             if arity != 1:
                 jacobian = jacobian.reshape(count, arity, size, len(values)).sum(axis=1)
             if residuals.d_artefacts is not None:
@@ -152,6 +191,9 @@ class Problem:
                 if channel in self.spreads:
                     spreads = self.spreads[channel][chunk.part, None]
                     errors, slopes = errors / spreads, slopes / spreads[..., None]
+                if (whitening := self.whitenings.get(channel)) is not None:
+                    errors = whitening.applied(errors[..., None], chunk.part)[..., 0]
+                    slopes = whitening.applied(slopes, chunk.part)
                 yield channel, chunk.part, errors, slopes
 
     def linearise(self, values: Array, weights: Sequence[Array]) -> list[Reduced]:
@@ -207,11 +249,21 @@ class Problem:
             place = {parameter.name: index for index, parameter in enumerate(self.parameters)}
             places = np.array([place[parameter.name] for parameter in observations.artefacts])
             columns = places[observations.artefact_index]
-        for start in range(0, len(observations), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            samples = self.samples[observations.rows[part].ravel()]
+        starts, rows = np.arange(0, len(observations), _CHUNK), observations.rows
+        if is_image := observations.channels[0].unit == "px":
+            # The points of one image stay together, and need its pose only once.
+            firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))
+            starts = np.unique(firsts[np.searchsorted(firsts, starts, side="right") - 1])
+        for part in map(slice, starts.tolist(), [*starts[1:].tolist(), len(rows)]):
+            own = rows[part].ravel()
+            shared: Array | slice = slice(None)
+            if is_image:
+                own, shared = np.unique(own, return_inverse=True)
             self._chunks.append(
-                _Chunk(observations, part, samples, columns[part], len(self.channels), follows_base)
+                _Chunk(
+                    *(observations, part, self.samples[own], shared),
+                    *(columns[part], len(self.channels), follows_base),
+                )
             )
         self.channels += observations.channels
         self.channel_rows += [observations.rows] * len(observations.channels)

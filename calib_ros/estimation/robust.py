@@ -34,7 +34,7 @@ class Loss:
     def suited_to(cls, residuals: Sequence[Array], noise: Array) -> Loss:
         # Far from the solution, or with the noise understated, most residuals exceed the noise.
         sigmas = np.maximum(noise, scatter(residuals))
-        return cls(sigmas**2 * [_chi_square(r.shape[1], _CUTOFF) for r in residuals])
+        return cls(sigmas**2 * [chi_square_cutoff(r.shape[1]) for r in residuals])
 
     def weights(self, residuals: Sequence[Array]) -> list[Array]:
         """For each channel, (M,) from 0 to 1."""
@@ -57,9 +57,13 @@ def surprise(residuals: Array) -> float:
     """The chi-square of (M, size) residuals in sigmas, with a tail so heavy that an outlier of any
     size is about as likely as one of a tenth of it."""
     squares, size = _squares(residuals), residuals.shape[1]
-    cutoff = _chi_square(size, _CUTOFF)
+    cutoff = chi_square_cutoff(size)
     beyond = (size + 0.5) * np.log(np.maximum(squares / cutoff, 1.0))
     return float(np.sum(np.minimum(squares, cutoff) + beyond))
+
+
+def chi_square_cutoff(size: int) -> float:
+    return _chi_square(size, _CUTOFF)
 
 
 def _chi_square(size: int, deviate: float) -> float:

@@ -17,7 +17,7 @@ from calib_ros.estimation.linear import MANY, Linearisation, Posterior
 from calib_ros.measurements.measurement import Channel
 from calib_ros.parameters import Parameter
 
-_TYPICAL_NOISE = {"m": 1e-4, "rad": 1e-3}
+_TYPICAL_NOISE = {"m": 1e-4, "rad": 1e-3, "px": 0.3}
 _LEAST_NOISE = 1e-9
 # Sigmas of the natural logarithm of a scale about its typical value.
 _NOISE_LOG_SIGMA = 3.0

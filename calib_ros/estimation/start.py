@@ -22,9 +22,13 @@ def require_solvable(problem: Problem) -> None:
         raise CellError("Every parameter is fixed. Free some in `identify` or `parameters`.")
     if not len(problem.samples):
         raise SampleError("There are no samples. Capture some first.")
-    stations = epochs(problem.samples, "base")
+    if not problem.observations:
+        raise SampleError("The target is seen in no sample. Check `target` in the cell file.")
+    stations, labels = epochs(problem.samples, "base"), problem.samples.label("frame_id")
+    apart = [camera.name for camera in problem.cell.cameras if camera.own_frames.world]
+    is_in_world = ~np.isin(problem.samples.label("measurement"), apart)
     for station in np.unique(stations):
-        frames = [f for f in np.unique(problem.samples.label("frame_id")[stations == station]) if f]
+        frames = [f for f in np.unique(labels[(stations == station) & is_in_world]) if f]
         if len(frames) > 1:
             raise SampleError(
                 f"The samples were measured in different frames: {listing(frames)}. "
@@ -39,6 +43,8 @@ def require_solvable(problem: Problem) -> None:
             break
     poses = len(distinct)
     per_pose = problem.equations / len(problem.samples)
+    if problem.image_channels:
+        per_pose = min(per_pose, 6.0)
     if poses * per_pose <= unknowns:
         what = "the base and the tool" if problem.cell.sees_world else "the tool and the artefacts"
         raise SampleError(
@@ -56,16 +62,13 @@ def start_frames(problem: Problem) -> Array:
     tips = require_reached(robot.tip_poses(nominal, samples))
     measured, best = problem.cell.rows_by_measurement(samples), best_sightings(problem)
     base, tool = robot.base.nominal, robot.tool.nominal
-    if best is None:
-        offsets = (m.tool_offset(samples, rows, base @ tips[rows] @ tool) for m, rows in measured)
-        if (offset := next((each for each in offsets if each is not None), None)) is not None:
-            tool = tool @ transforms.from_parts(np.eye(3), offset)
-    else:
+    if best is not None:
         own, other = (TOOL, BASE) if best.from_tool else (BASE, TOOL)
-        if unknown[own][3:].all():
+        if unknown[own][3:].all() or not best.is_of_tool:
             steady, both = longest_stand(best, samples), bool(unknown[other].any())
+            both |= not best.is_of_tool
             base, tool = mounting(tips[steady.rows], steady, base, tool, finds_both=both)
-            if best.from_tool and not unknown[TOOL][:3].any():
+            if best.from_tool and best.is_of_tool and not unknown[TOOL][:3].any():
                 # The camera's place is known, so the target takes all of the shift.
                 tool = transforms.from_parts(tool[:3, :3], robot.tool.nominal[:3, 3])
                 targets = transforms.apply(
@@ -77,6 +80,11 @@ def start_frames(problem: Problem) -> Array:
             if problem.moves:
                 bases, tools = places(best, samples, tips, base, tool)
                 base, tool = bases[0], tools[0]
+    if best is None or not best.is_of_tool:
+        tool = robot.tool.nominal
+        offsets = (m.tool_offset(samples, rows, base @ tips[rows] @ tool) for m, rows in measured)
+        if (offset := next((each for each in offsets if each is not None), None)) is not None:
+            tool = tool @ transforms.from_parts(np.eye(3), offset)
     values = nominal.copy()
     values[BASE], values[TOOL] = robot.base.values(base), robot.tool.values(tool)
     return np.where(unknown, values, nominal)
@@ -87,7 +95,7 @@ def best_sightings(problem: Problem) -> Sightings | None:
     found = [
         seen
         for measurement, rows in problem.cell.rows_by_measurement(problem.samples)
-        if (seen := measurement.sightings(problem.samples, rows)) is not None
+        if (seen := measurement.sightings(problem.samples, rows)) is not None and seen.is_in_world
     ]
     return max(
         found, key=lambda s: len(s.rows) * (1 if s.orientations is None else 3), default=None
@@ -115,10 +123,13 @@ def mounting(
 def with_artefacts(problem: Problem, robot_values: Array, start: Model | None = None) -> Array:
     """(P,): the robot's values, then first values of the artefacts at the poses that they give.
 
-    The moves of base and tool are those of `start`, where it has them.
+    An instrument's values and the moves of base and tool are those of `start`, where it has them.
     """
     artefacts = problem.parameters[problem.robot_part.stop :]
     known = {parameter.name: parameter.nominal for parameter in artefacts if not parameter.free}
+    if start is not None:
+        earlier, own = start.by_name, (p for p in artefacts if p.role is Role.INSTRUMENT)
+        known = {p.name: earlier[p.name] for p in own if p.name in earlier} | known
     if len(known) < len(artefacts):
         poses = require_reached(problem.cell.robot.tool_poses(robot_values, problem.samples))
         for observations in problem.observations:

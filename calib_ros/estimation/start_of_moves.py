@@ -52,7 +52,7 @@ def first_moves(problem: Problem, seen: Sightings | None, robot_values: Array) -
                 move = bases.get(epoch, base) @ transforms.inverse(base)
             else:
                 move = transforms.inverse(tool) @ tools.get(epoch, tool)
-            values[index] = [*move[:3, 3], *rotations.to_rotation_vector(move[:3, :3])]
+            values[index] = transforms.to_shift_and_turn(move)
     return dict(zip((p.name for p in problem.moves.parameters), values.flat, strict=True))
 
 

@@ -12,7 +12,9 @@ from calib_ros.arrays import Array
 from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import capture_settings
 from calib_ros.errors import CalibError, CellError, suggest
-from calib_ros.estimation.cell import Cell, ParameterRule, matches
+from calib_ros.estimation.cell import Cell, ParameterRule, made_measurements, matches
+from calib_ros.estimation.mounts import require_mounts
+from calib_ros.formats.camera_info import with_camera_files_read
 from calib_ros.formats.table_layout import log_layout
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf
@@ -55,6 +57,7 @@ def cell_from_dict(document: Mapping[str, Any], folder: str | Path = ".") -> Cel
         packages = package_path(Section(document, "").section("mechanism"), Path(folder))
         return read_urdf(folder / Path(name).expanduser(), arguments, packages)
 
+    document = with_camera_files_read(document, Path(folder))
     cell = build_cell(document, reader)
     # The cell's own document gains these, so a stored calibration keeps the parameters it had.
     if isinstance(cell.robot.mechanism, DenavitHartenberg):
@@ -84,10 +87,12 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     patterns, only_base_and_tool = _identify(settings)
     rules = _rules(settings.section("parameters"))
     _require_matches("identify", patterns, robot)
-    _require_matches("parameters", [rule.pattern for rule in rules], robot)
+    measurements = _measurements(settings, robot)
+    own = [parameter.name for each in measurements for parameter in each.parameters]
+    _require_matches("parameters", [rule.pattern for rule in rules], robot, own)
     cell = Cell(
         robot=robot,
-        measurements=_measurements(settings, robot),
+        measurements=measurements,
         chooses_terms="auto" in _term_names(settings.section("mechanism")),
         tolerances=_tolerances(settings.section("tolerances")),
         identify=patterns,
@@ -102,6 +107,7 @@ def build_cell(document: Mapping[str, Any], reader: UrdfReader) -> Cell:
     _ = cell.corrections
     capture_settings(cell)
     log_layout(cell)
+    require_mounts(cell)
     Obstacles.of(cell)
     Connections.of(cell)
     return cell
@@ -143,17 +149,9 @@ def _frame(section: Section) -> Array:
 
 
 def _measurements(settings: Section, robot: Robot) -> tuple[Measurement, ...]:
-    measurements = tuple(
-        kind_of(section, MEASUREMENTS, "calib_ros.measurements")(section)
-        for section in settings.sections("measurements")
-    )
-    for measurement in measurements:
-        measurement.attach(robot.mechanism)
-    names = [measurement.name for measurement in measurements]
-    for name in names:
-        if names.count(name) > 1:
-            raise settings.error("measurements", f"has two named '{name}'. Give each a `name`.")
-    return measurements
+    sections = settings.sections("measurements")
+    kinds = [kind_of(each, MEASUREMENTS, "calib_ros.measurements") for each in sections]
+    return made_measurements(kinds, settings, robot)
 
 
 def _tolerances(section: Section) -> dict[str, float]:
@@ -181,9 +179,11 @@ def _rules(section: Section) -> tuple[ParameterRule, ...]:
     return tuple(rules)
 
 
-def _require_matches(key: str, patterns: Iterable[str], robot: Robot) -> None:
+def _require_matches(
+    key: str, patterns: Iterable[str], robot: Robot, others: Iterable[str] = ()
+) -> None:
     # A rule may be for a joint term that `auto` has left out.
-    names = [parameter.name for parameter in robot.parameters]
+    names = [*(parameter.name for parameter in robot.parameters), *others]
     names += [
         f"{joint}.{term}" for joint in robot.mechanism.joints.names for term in TERM_PARAMETERS
     ]

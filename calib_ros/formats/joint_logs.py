@@ -175,7 +175,8 @@ def _seen(samples: Samples, cell: Cell, instrument: TableReader, lines: Array) -
         own = np.ones(len(samples), dtype=bool)
         for source in (each for each in measurement.sources if not each.optional):
             finite = np.isfinite([samples.column(name) for name in source.columns])
-            own &= finite.any(axis=0) if source.kind == "markers" else finite.all(axis=0)
+            may_lack_some = source.kind == "markers" or source.is_camera
+            own &= finite.any(axis=0) if may_lack_some else finite.all(axis=0)
         seen |= own
     if not seen.all():
         _LOG.warning(

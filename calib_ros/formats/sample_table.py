@@ -14,6 +14,7 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.grid_files import parse_grid
+from calib_ros.formats.image_columns import camera_columns
 from calib_ros.formats.table_layout import TableLayout, measured_columns, motion_columns
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
 from calib_ros.formats.text_files import write_text
@@ -67,10 +68,11 @@ def readings(reader: TableReader, cell: Cell, known: Collection[str] = ()) -> di
         if source.kind == "joints":
             is_known = set(source.columns) <= set(known)
             found |= {} if is_known else reader.sensors(source.columns, source.units)
-        else:
+        elif not source.is_camera:
             found |= reader.columns(
                 source.columns, required=not (cell.needs_labels or source.optional)
             )
+    found |= camera_columns(reader, cell)
     return found | reader.columns(["stamp", *NOISE_COLUMNS, *motion_columns(cell)], required=False)
 
 

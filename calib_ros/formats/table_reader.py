@@ -16,7 +16,7 @@ from calib_ros.mechanisms.joints import Joints
 from calib_ros.samples import LABEL_COLUMNS, POSE_COLUMNS, QUATERNION_COLUMNS, named
 from calib_ros.units import names_of, unit_named
 
-_RESERVED = (*POSE_COLUMNS, *LABEL_COLUMNS, "stamp")
+_RESERVED = {*POSE_COLUMNS, *LABEL_COLUMNS, "stamp"} - {"image"}
 _UNIT_KEYS = {"m": "length", "rad": "angle", "s": "time"}
 
 
@@ -29,7 +29,7 @@ def wanted_headings(
     layout: TableLayout, joints: Iterable[str], measured: Iterable[str]
 ) -> set[str]:
     """What a table's header is recognised by."""
-    names = {*map(joint_column, joints), *measured}
+    names = {*map(joint_column, joints), *measured, "image"}
     names |= {heading for headings in layout.columns.values() for heading in headings}
     return names | set(layout.joint_pose.position if layout.joint_pose else ())
 
@@ -82,6 +82,13 @@ class TableReader:
                     [self._scaled(self.grid.require(h), unit, stated) for h in headings], axis=0
                 )
         return found
+
+    def pixels(self, names: Sequence[str]) -> dict[str, Array]:
+        """A camera's columns, of those that the table has. No unit of length applies to them."""
+        places = {
+            name: self.grid.find(self._layout.columns.get(name, (name,))[0]) for name in names
+        }
+        return {name: self._scaled(at, "px", None) for name, at in places.items() if at is not None}
 
     def has(self, names: Iterable[str]) -> bool:
         return all(self.grid.find(self._layout.columns.get(n, (n,))[0]) is not None for n in names)

@@ -39,6 +39,32 @@ def to_xyz_quaternion(transforms: Array) -> Array:
     return np.concatenate([transforms[..., :3, 3], quaternions], axis=-1)
 
 
+def from_shift_and_turn(rows: Array) -> Array:
+    """(..., 6) as a shift and a rotation vector to (..., 4, 4)."""
+    return from_parts(rotations.from_rotation_vector(rows[..., 3:]), rows[..., :3])
+
+
+def to_shift_and_turn(transforms: Array) -> Array:
+    turns = rotations.to_rotation_vector(transforms[..., :3, :3])
+    return np.concatenate([transforms[..., :3, 3], turns], axis=-1)
+
+
+def between(first: Array, poses: Array, last: Array) -> tuple[Array, Array, Array, Array]:
+    """`first @ poses @ last`, for (N, 4, 4) poses and (N or 1, 6) shifts and turns; and the
+    (N, 6, 6) Jacobians of its `difference` by the poses', by `first` and by `last`."""
+    before = from_shift_and_turn(first)
+    turn, held = before[:, :3, :3], before @ poses
+    moved = held @ from_shift_and_turn(last)
+    by_pose, by_first, by_last = np.zeros((3, len(poses), 6, 6))
+    by_pose[:, :3, :3] = by_pose[:, 3:, 3:] = turn
+    by_pose[:, :3, 3:] = -rotations.skew(moved[:, :3, 3] - held[:, :3, 3]) @ turn
+    by_first[:, :3, :3], by_first[:, 3:, 3:] = np.eye(3), rotations.left_jacobian(first[:, 3:])
+    by_first[:, :3, 3:] = -rotations.skew(moved[:, :3, 3] - first[:, :3]) @ by_first[:, 3:, 3:]
+    by_last[:, :3, :3] = held[:, :3, :3]
+    by_last[:, 3:, 3:] = held[:, :3, :3] @ rotations.left_jacobian(last[:, 3:])
+    return moved, by_pose, by_first, by_last
+
+
 def inverse(transforms: Array) -> Array:
     back = rotations.transposed(transforms[..., :3, :3])
     return from_parts(back, -(back @ transforms[..., :3, 3:])[..., 0])

@@ -1,5 +1,6 @@
 """Measurements turn poses into residuals."""
 
+from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.constraint import Constraint
 from calib_ros.measurements.distance import Distance
 from calib_ros.measurements.fixed_point import FixedPoint
@@ -18,6 +19,7 @@ MEASUREMENTS: dict[str, type[Measurement]] = {
     "pose": Pose,
     "position": Position,
     "markers": Markers,
+    "camera": Camera,
     "table": Table,
     "sphere": Sphere,
     "fixed_point": FixedPoint,

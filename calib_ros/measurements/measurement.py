@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -26,13 +26,18 @@ class Channel:
 
     measurement: str
     quantity: str
-    unit: str  # "m" or "rad"
+    unit: str  # "m", "rad" or "px"
     size: int
     stated_noise: float | None = None  # one sigma of each component
 
     @property
     def name(self) -> str:
         return f"{self.measurement}.{self.quantity}"
+
+    @property
+    def is_length(self) -> bool:
+        """Pixels are too: each stands for a length at the target."""
+        return self.unit != "rad"
 
 
 @dataclass(frozen=True)
@@ -80,10 +85,15 @@ class Sightings:
     positions: Array  # (M, 3)
     orientations: Array | None = None  # (M, 3, 3)
     from_tool: bool = False
+    # Otherwise they are of frames of the instrument's own, which lie somewhere in those.
+    is_in_world: bool = True
+    is_of_tool: bool = True
 
     def __getitem__(self, which: Array) -> Sightings:
         turns = None if self.orientations is None else self.orientations[which]
-        return Sightings(self.rows[which], self.positions[which], turns, self.from_tool)
+        return replace(
+            self, rows=self.rows[which], positions=self.positions[which], orientations=turns
+        )
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ class Source:
     """A stream that fills some of a sample's columns."""
 
     topic: str
-    kind: Literal["pose", "position", "markers", "gauge", "joints"]
+    kind: Literal["pose", "position", "markers", "gauge", "joints", "image", "pixels"]
     columns: tuple[str, ...]
     optional: bool = False
     units: tuple[str, ...] = ()  # of joints
@@ -99,6 +109,10 @@ class Source:
     @property
     def is_tracked(self) -> bool:
         return self.kind in ("pose", "position", "markers")
+
+    @property
+    def is_camera(self) -> bool:
+        return self.kind in ("image", "pixels")
 
 
 class Measurement(ABC):
@@ -126,6 +140,16 @@ class Measurement(ABC):
     def columns(self) -> tuple[str, ...]:
         return tuple(name for source in self.sources for name in source.columns)
 
+    @property
+    def optional_columns(self) -> tuple[str, ...]:
+        """Further numbers that a table may have for it."""
+        return ()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those of its own that it has whatever the samples. `parameters` rules can name them."""
+        return ()
+
     @abstractmethod
     def observations(self, samples: Samples, rows: Array) -> list[Observations]:
         """What these rows observed. Malformed ones raise `SampleError`."""
@@ -137,6 +161,23 @@ class Measurement(ABC):
     def attach(self, mechanism: Mechanism) -> None:
         """Learn what it needs of the mechanism, before it is used."""
         return None
+
+    def beside(self, before: Sequence[Measurement], after: Sequence[Measurement]) -> None:
+        """Likewise, of the cell's other measurements."""
+        return None
+
+    def settings_from(self, samples: Samples, rows: Array) -> dict[str, Any]:
+        """Keys that its entry in the cell file lacks, and that these rows give."""
+        return {}
+
+    def resolved(
+        self, samples: Samples, rows: Array, poses: Array, values: Mapping[str, float] | None
+    ) -> Samples:
+        """The samples, with what the instrument cannot tell settled by the rows' (M, 4, 4) poses.
+
+        Those are a fitted model's, with its `values` by name; or else lack base and tool.
+        """
+        return samples
 
     def with_readings(self, scene: Scene, samples: Samples) -> Samples:
         """Another measurement's simulated samples, with this one's readings if it rides along."""

@@ -1,6 +1,6 @@
 """What a measurement needs of a simulated robot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +15,13 @@ PoseErrors = Callable[[Array, Array], tuple[Array, Array]]
 
 class Scene(Protocol):
     generator: np.random.Generator
+    true_values: Mapping[str, float]  # by name, with those of the measurements' `parameters`
 
     def anywhere(self, count: int) -> Samples:
         """Joint values spread over the workspace."""
+
+    def where(self, count: int, holds: Callable[[Array], Array]) -> Samples:
+        """Likewise, where `holds` is true of the (N, 4, 4) poses. Raises `UnreachableError`."""
 
     def reach(self, count: int, errors: PoseErrors) -> Samples:
         """Varied joint values at which the errors vanish. Raises `UnreachableError`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,8 @@ from calib_ros.measurements.scene import Scene
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
-TRACKED_KEYS = (*COMMON_KEYS, "reference", "observer")
+MOUNT_KEYS = ("frame", "mount")
+TRACKED_KEYS = (*COMMON_KEYS, *MOUNT_KEYS, "reference", "observer")
 _TRACKER_MOVES = np.repeat([0.3, 0.3], 3)  # between simulated samples, in metres and radians
 
 Compare = Callable[[Array, Array, Array], Residuals]
@@ -27,6 +28,7 @@ class Tracked(Measurement):
     """With a `reference`, that body is the world, and the tracker may move between samples.
 
     With `observer: tool` the instrument is the tool, and it reads a target that is the world.
+    `frame` is the instrument's own frame, and `mount` the joint of the URDF that places it.
     """
 
     sees_world = True
@@ -43,6 +45,9 @@ class Tracked(Measurement):
         self._look(settings.choice("observer", ("world", "tool"), "world") == "tool")
         if self.from_tool and self.reference is not None:
             raise settings.error("observer", "cannot be `tool` beside a `reference`. Remove one.")
+        self.frame, self.mount = (settings.text(key, "").lstrip("/") for key in MOUNT_KEYS)
+        if self.frame and self.reference is not None:
+            raise settings.error("frame", "has no place beside a `reference`. Remove one.")
         self.sources = (tool,) if self.reference is None else (tool, self.reference.source)
         if len(set(self.columns)) < len(self.columns):
             raise settings.error("reference", "shares a marker's name with the tool. Rename one.")
@@ -58,6 +63,10 @@ class Tracked(Measurement):
         is_body = type(self).sees_orientation
         self.from_tool = from_tool
         self.sees_orientation, self.sees_world_axes = is_body or from_tool, is_body or not from_tool
+
+    def as_seen(self, values: Mapping[str, float]) -> tuple[Array, Array]:
+        """What stands before and after `world_from_tool` in the pose that it measures."""
+        return np.eye(4), np.eye(4)
 
     @abstractmethod
     def read_tool(self, tracker_from_tool: Array, scene: Scene) -> dict[str, Array]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.analysis.uncertainty import error_map, rms
-from calib_ros.arrays import Array
+from calib_ros.analysis.uncertainty import error_map
+from calib_ros.arrays import Array, rms
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.mechanisms.robot import BASE, TOOL

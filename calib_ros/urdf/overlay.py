@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.errors import UrdfError
-from calib_ros.urdf.rewrite import with_origins
+from calib_ros.urdf.rewrite import with_fixed_link, with_origins
 from calib_ros.urdf.tree import Joint, Tree
 
 _SAME = 1e-6  # metres or radians: the rounding of a description that was written anew
@@ -41,9 +41,14 @@ class Overlay:
             name = min(map(moved, versions), key=len)[0]
             raise UrdfError(f"its joint '{name}' has another origin")
         origins = {name: calibrated.joints[name].origin for name in chain}
-        return with_origins(
+        laid = with_origins(
             current, {n: at for n, at in origins.items() if (at != now.joints[n].origin).any()}
         )
+        for added in (
+            joint for name, joint in calibrated.joints.items() if name not in drawn.joints
+        ):
+            laid = with_fixed_link(laid, added.parent, added.child, added.origin)
+        return laid
 
     def _chain(self, drawn: Tree, calibrated: Tree) -> list[str]:
         """The joints that carry the tip or a corrected joint."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from html import escape
 
 from calib_ros.arrays import Array
 from calib_ros.geometry import transforms
@@ -68,3 +69,17 @@ def _with_attributes(tag: bytes, attributes: Mapping[str, str]) -> bytes:
     remaining = {name.encode(): f'"{value}"'.encode() for name, value in attributes.items()}
     tag = re.sub(_ATTRIBUTE, lambda found: found[1] + remaining.pop(found[2], found[3]), tag)
     return tag + b"".join(b" " + name + b"=" + value for name, value in remaining.items())
+
+
+def with_fixed_link(text: str, parent: str, child: str, origin: Array) -> str:
+    """The URDF with one more link, on the joint `<child>_joint`."""
+    joint, end = f"{child}_joint", text.rindex("</robot")
+    if any(each.attributes.get("name") == joint for each in elements.parse(text).all("joint")):
+        return with_origins(text, {joint: origin})
+    attributes = " ".join(f'{key}="{value}"' for key, value in origin_attributes(origin).items())
+    added = (
+        f'  <link name="{escape(child)}"/>\n  <joint name="{escape(joint)}" type="fixed">\n'
+        f'    <parent link="{escape(parent)}"/>\n    <child link="{escape(child)}"/>\n'
+        f"    <origin {attributes}/>\n  </joint>\n"
+    )
+    return text[:end] + added + text[end:]

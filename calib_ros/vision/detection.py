@@ -25,7 +25,8 @@ def detect(target: Target, image: Array) -> Array:
         (_charuco if board.kind == "charuco" else _marker_corners)(board, image, markers, pixels)
     elif (grid := (_chessboard if board.kind == "chessboard" else _circles)(board, image)).size:
         pixels = _from_the_front(target, grid)
-    return pixels
+    # Too few to be sure that it is this board.
+    return pixels if np.isfinite(pixels[:, 0]).sum() >= 4 else np.full(pixels.shape, np.nan)
 
 
 def with_marks(image: Array, pixels: Array) -> Array:

@@ -17,12 +17,14 @@ def steady_ways(seen: Array, tips: Array, turns: Array) -> Array:
     """
     count, none = len(seen), np.zeros(len(seen), dtype=int)
     anchors = np.unique(np.linspace(0, count - 1, _ANCHORS).round().astype(int))
-    ways, tips = (seen[:, None] @ turns).reshape(count, -1, 9), tips.reshape(count, 1, 9)
+    turned, tips = (seen[:, None] @ turns).reshape(count, -1, 9), tips.reshape(count, 1, 9)
     true = _distances(tips, tips[anchors, 0])
 
     def misses(rows: Array, chosen: Array) -> Array:
         """(rows, S, anchors), if the anchors are turned in the `chosen` ways."""
-        return np.minimum(np.abs(_distances(ways[rows], ways[anchors, chosen]) - true[rows]), 0.5)
+        return np.minimum(
+            np.abs(_distances(turned[rows], turned[anchors, chosen]) - true[rows]), 0.5
+        )
 
     own, results = np.arange(len(anchors)), []
     others = 1 - np.eye(len(anchors))[:, None]
@@ -38,7 +40,8 @@ def steady_ways(seen: Array, tips: Array, turns: Array) -> Array:
         return none
     # The way that most images have is the target's own.
     usual = turns[np.bincount(best).argmax()]
-    return nearest_ways(np.eye(3)[None], turns[best] @ usual.T, turns)
+    ways = nearest_ways(np.eye(3)[None], turns[best] @ usual.T, turns)
+    return np.where(costs.min(axis=1) < 2 * _AGREES, ways, 0)
 
 
 def nearest_ways(seen: Array, expected: Array, turns: Array) -> Array:

@@ -89,6 +89,11 @@ class Lens:
         """(2,): the image's size, or else that which has the principal point in its middle."""
         return np.array(self.size) if self.size else np.round(2 * self.values[2:4])
 
+    @property
+    def matrix(self) -> Array:
+        fx, fy, cx, cy = self.values[:4]
+        return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+
     def as_numbers(self) -> dict[str, float]:
         size = zip(("width", "height"), self.size or (), strict=False)
         return dict([*zip(self.names, self.values.tolist(), strict=True), *size])

@@ -64,7 +64,7 @@ def _best_poses(target: Target, rays: Array, seen: Array) -> Array:
     sight /= np.linalg.norm(sight, axis=1, keepdims=True)
 
     if target.is_flat:
-        turns = _flat_starts(target, form, sight[:, None] @ shifts, sight)
+        turns = _flat_starts(target, form, rays * seen[..., None], sight)
     else:
         turns = np.tile(spread_rotations(), (count, 1, 1, 1))
     for _ in range(_STEPS):
@@ -72,17 +72,22 @@ def _best_poses(target: Target, rays: Array, seen: Array) -> Array:
     entries = turns.reshape(count, -1, 9)
     centres = entries @ rotations.transposed(shifts)
     is_ahead = np.sum(centres * sight[:, None], axis=2) > 0
+    if target.is_flat:
+        # Half a turn about its normal takes a plane from behind the camera to as far ahead.
+        half_turn = 2 * np.outer(target.normal, target.normal) - np.eye(3)
+        turns[~is_ahead] = turns[~is_ahead] @ half_turn
+        centres[~is_ahead], is_ahead = -centres[~is_ahead], np.ones_like(is_ahead)
     best = np.argmin(np.where(is_ahead, np.sum(entries @ form * entries, axis=2), np.inf), axis=1)
     turn, centre = turns[np.arange(count), best], centres[np.arange(count), best]
     return transforms.from_parts(turn, target.size * centre - turn @ target.centre)
 
 
-def _flat_starts(target: Target, form: Array, depths: Array, sight: Array) -> Array:
-    """(N, 2, 3, 3): the homography's rotation, and its twin that is tilted the other way."""
-    in_plane = np.linalg.svd(target.points - target.centre, full_matrices=False)[2][:2]
-    basis = np.kron(np.eye(3), in_plane)
-    entries = np.linalg.eigh(basis @ form @ basis.T)[1][..., 0] @ basis
-    entries *= np.where((depths @ entries[..., None])[:, 0] < 0, -1.0, 1.0)
-    first = entries.reshape(-1, 3, 3)
-    twin = first - 2 * sight[:, :, None] * (sight[:, None] @ first)
-    return rotations.nearest_rotation(np.stack([first, twin], axis=1))
+def _flat_starts(target: Target, form: Array, rays: Array, sight: Array) -> Array:
+    """(N, 3, 3, 3): the homography's rotation, its twin that is tilted the other way, and a level
+    one, which bears stray points better."""
+    arms = target.points - target.centre
+    basis = np.kron(np.eye(3), np.linalg.svd(arms, full_matrices=False)[2][:2])
+    first = (np.linalg.eigh(basis @ form @ basis.T)[1][..., 0] @ basis).reshape(-1, 3, 3)
+    across = np.eye(3) - sight[:, :, None] * sight[:, None]
+    level = across @ rotations.transposed(rays) @ arms
+    return rotations.nearest_rotation(np.stack([first, 2 * across @ first - first, level], axis=1))

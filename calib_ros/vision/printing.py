@@ -27,7 +27,8 @@ class Page:
             for way in (sides, sides[::-1])
             if (needed <= way).all()
         ]
-        self.paper, self._size = fitting[0] if fitting else ("a page of its own size", needed)
+        self.paper = fitting[0][0] if fitting else "a page of its own size"
+        self._size = np.array(fitting[0][1] if fitting else needed)
         shift = [*((self._size - size - [0, _CAPTION]) / 2 - lowest), 0]
         self._squares, self._circles = (
             1e3 * each + shift for each in (board.black_squares(), board.black_circles())

@@ -97,7 +97,7 @@ class Target:
                 moved = transforms.times(arms, turn.T)
                 order = np.argmax(moved @ arms.T - radii**2 / 2, axis=1)
                 is_same = np.abs(moved - arms[order]).max() < near
-                if is_same and (one, other) != (first, second):
+                if is_same and (one != first or other != second):
                     turns.append(turn)
                     orders.append(order)
         return np.array(turns), np.array(orders)
