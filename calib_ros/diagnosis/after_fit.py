@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.diagnosis import before_fit, factors, instrument_mistakes, over_time
+from calib_ros.diagnosis import before_fit, camera_mistakes, factors, instrument_mistakes, over_time
 from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.linear_view import LinearView
 from calib_ros.diagnosis.misfit import extent, geometry_of
@@ -47,8 +47,14 @@ def after_fit(
     if not any(_closer(each.fit, fit) > 3 and not each.fit.outliers for each in certain):
         found += over_time.suspects(fit, samples, view, is_explained=explained)
         found += () if only_time else factors.suspects(view, samples)
+        found += () if only_time else camera_mistakes.suspects(fit, samples, view)
     # A scale has passed a test of its own, in which a robot is never taken for better than usual.
-    found = [t for t in found if t.evidence > fit.evidence + ODDS * (t.reading.scale == 1)]
+    found = [
+        each
+        for each in found
+        if each.evidence > fit.evidence + ODDS * (each.reading.scale == 1)
+        or (each.evidence > fit.evidence and camera_mistakes.has_other_size(each))
+    ]
     if not explained:
         # Anything gains a little on samples that make no sense.
         found = [each for each in found if _closer(each.fit, fit) > 1.2]
@@ -58,7 +64,10 @@ def after_fit(
     diagnosis = diagnosis_of(cell, named)
     if named[0] in certain or named[0].reading.rows.shifts:
         return diagnosis
-    weighed = [severity(fit, each, samples) for each in named]
+    weighed = [
+        (camera_mistakes.severity if each.reading.camera else severity)(fit, each, samples)
+        for each in named
+    ]
     if any(each.is_decisive for each in weighed):
         return diagnosis
     if not weighed[0].is_real:
@@ -71,7 +80,7 @@ def is_explained(fit: Fit, problem: Problem) -> bool:
     """Whether the fit leaves little of the motion at the problem's samples."""
     length = extent(problem, fit.model.values)
     return all(
-        fit.noise[channel.name] < _UNEXPLAINED * (length if channel.unit == "m" else 1.0)
+        fit.scatter[channel.name] < _UNEXPLAINED * (length if channel.is_length else 1.0)
         for channel in problem.channels
     )
 
@@ -109,9 +118,9 @@ def _weak_joints(fit: Fit, subset: Subset) -> Array:
     slopes = model.cell.robot.joint_jacobian(model.robot_values, samples)[1]
     moves = np.linalg.norm(slopes.reshape(len(samples), 2, 3, -1), axis=2).mean(axis=0)
     channels = Problem(subset.cell, samples).channels
-    effects = [moves[int(c.unit == "rad")] / fit.noise.get(c.name, np.inf) for c in channels]
+    effects = [moves[int(c.unit == "rad")] / fit.scatter.get(c.name, np.inf) for c in channels]
     return np.max(effects, axis=0) * np.std(samples.joints, axis=0) < _WEAK
 
 
 def _closer(fit: Fit, other: Fit) -> float:
-    return max(other.noise[name] / level for name, level in fit.noise.items())
+    return max(other.scatter[name] / level for name, level in fit.scatter.items())

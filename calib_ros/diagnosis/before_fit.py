@@ -52,7 +52,7 @@ def first_look(cell: Cell, samples: Samples) -> FirstLook:
             for each in search.better(_DECISIVE)
             if each.misfit.freedom * (search.as_is.level - each.misfit.level) > _ODDS
         ]
-        if len(found) == 1 and not _is_rough(found[0]):
+        if len(found) == 1 and not (_is_rough(found[0]) or found[0].reading.camera):
             return FirstLook(True, Diagnosis((Mistake.of(cell, found[0].reading),)))
         few = (
             some_rows(samples, _FITTED_ROWS) if not cell.corrections.rows.as_section() else samples

@@ -88,6 +88,8 @@ def _differ(one: Trial, other: Trial) -> bool:
     first, second = one.samples, other.samples
     if len(first) != len(second) or one.reading.inverted != other.reading.inverted:
         return True
+    if one.reading.camera != other.reading.camera:
+        return not (one.reading.camera and other.reading.camera)
     if _is_a_move(one.reading) or _is_a_move(other.reading):
         return True
     turns = (first.joints - second.joints) / (2 * np.pi)

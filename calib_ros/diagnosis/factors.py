@@ -116,7 +116,11 @@ def refined(
 
 
 def _factors(cell: Cell) -> Iterator[Factor]:
-    by_kind = {is_tracked(each): each for each in cell.measurements if each.sources}
+    by_kind = {
+        is_tracked(each): each
+        for each in cell.measurements
+        if each.sources and each not in cell.cameras
+    }
     yield from map(scale_of, by_kind.values())
     joints = cell.robot.mechanism.joints
     yield from map(gain_of, JointMistakes(cell.robot.mechanism, joints.limits).gain_groups())

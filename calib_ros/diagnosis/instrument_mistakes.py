@@ -9,10 +9,18 @@ import numpy as np
 from calib_ros.corrections import InstrumentCorrection
 from calib_ros.corrections.instrument import QUATERNION_ORDERS
 from calib_ros.diagnosis.joint_mistakes import DEGREE
-from calib_ros.diagnosis.reading import Reading, TableAngles, angles_of, rotation_layout
+from calib_ros.diagnosis.reading import (
+    CameraChange,
+    Reading,
+    TableAngles,
+    angles_of,
+    rotation_layout,
+)
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import angle_forms
 from calib_ros.measurements import Measurement
+from calib_ros.measurements.camera import Camera
+from calib_ros.measurements.camera_parameters import TARGET_SIZE
 from calib_ros.samples import Samples
 
 # Metres per unit, with the unit's names in words and in a table's layout.
@@ -30,6 +38,9 @@ _READ_AS = ("xyz", "XYZ", "ZYX", angle_forms.ROTATION_VECTOR)
 
 
 def rescaled(measurement: Measurement, scale: float) -> Reading:
+    if isinstance(measurement, Camera):
+        freed = () if scale in UNIT_SCALES else (TARGET_SIZE,)
+        return Reading(camera=CameraChange(measurement.name, freed, scale), cost=0.5 + len(freed))
     key = "length_scale" if is_tracked(measurement) else "gauge_scale"
     correction = InstrumentCorrection(**{key: scale})  # type: ignore[arg-type]
     return Reading(instrument=correction, cost=0.5 if scale in UNIT_SCALES else 1.4)

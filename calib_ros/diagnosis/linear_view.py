@@ -26,6 +26,7 @@ class LinearView:
         known = fit.model.by_name
         self.values = np.array([known[parameter.name] for parameter in problem.parameters])
         self._noise = np.array([fit.noise[channel.name] for channel in problem.channels])
+        problem.share_errors(self.values, fit.model.unmodelled)
         residuals = problem.residuals(self.values)
         loss = Loss.plain(len(residuals))
         if problem.cell.robust:
@@ -54,8 +55,9 @@ class LinearView:
 
     def change(self, samples: Samples) -> Array:
         """(n,): by how much the residuals of these slightly different samples differ."""
-        changed = Problem(self.problem.cell, samples).residuals(self.values)
-        return np.nan_to_num(self._whitened(changed) - self._errors)
+        changed = Problem(self.problem.cell, samples)
+        changed.whitenings = self.problem.whitenings
+        return np.nan_to_num(self._whitened(changed.residuals(self.values)) - self._errors)
 
     def significance(self, slope: Array) -> float:
         """In sigmas, of an unknown with this (n,) slope, under the fit's noise and tolerances."""

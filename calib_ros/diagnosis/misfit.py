@@ -81,16 +81,19 @@ def extent(problem: Problem, values: Array) -> float:
 
 
 def _measured(problem: Problem, values: Array) -> Misfit:
-    length = extent(problem, values)
+    length, residuals = extent(problem, values), problem.in_lengths(values)
     sizes = np.array(
         [
-            median(np.linalg.norm(each, axis=1)) / (length if channel.unit == "m" else 1.0)
+            median(np.linalg.norm(each, axis=1)) / (length if channel.is_length else 1.0)
             for channel, rows, each in zip(
-                problem.channels, problem.channel_rows, problem.residuals(values), strict=True
+                problem.channels, problem.channel_rows, residuals, strict=True
             )
             if rows.size
         ]
     )
-    if not np.isfinite(sizes).all():
+    if not (len(sizes) and np.isfinite(sizes).all()):
         return NO_FIT
-    return Misfit(sizes, problem.equations - int(problem.free.sum()), values)
+    equations = min(
+        problem.equations, 6 * len(problem.samples) if problem.image_channels else np.inf
+    )
+    return Misfit(sizes, equations - int(problem.free.sum()), values)

@@ -28,12 +28,7 @@ class Mistake:
     ) -> Mistake:
         """`fix` is the reading to advise, where that differs from the one to describe."""
         causes, settings = wording.causes(cell, reading, model), (fix or reading).settings(cell)
-        lines = " and ".join(f"`{key}: {_one_line(value)}`" for key, value in settings.items())
-        replaced = " and ".join(f"`{key}`" for key in settings if key in cell.document)
-        place = f", in place of its {replaced}" if replaced else ""
-        advice = (
-            f"Put this in the cell file{place}: {lines}. {wording.other_settings(cell, reading)}"
-        )
+        advice = f"{_advice(cell, settings)} {wording.other_settings(cell, reading)}"
         kinds = tuple(dict.fromkeys(kind for kind, _ in causes))
         return cls(kinds, " ".join(text for _, text in causes), settings, advice.strip())
 
@@ -69,5 +64,31 @@ class SetUpError(SampleError):
         self.diagnosis = diagnosis
 
 
+def _advice(cell: Cell, settings: Mapping[str, Any]) -> str:
+    of_cell, sentences = dict(settings), []
+    # A camera's entry is too long to repeat for the sake of one key.
+    for entry, own in zip(
+        of_cell.pop("measurements", ()) if cell.cameras else (), cell.measurements, strict=False
+    ):
+        before = cell.entry_of(own.name)
+        if changed := {key: value for key, value in entry.items() if value != before.get(key)}:
+            sentences.append(
+                f"Put this in the cell file, in the measurement '{own.name}': {_lines(changed)}."
+            )
+    if of_cell:
+        replaced = " and ".join(f"`{key}`" for key in of_cell if key in cell.document)
+        place = f", in place of its {replaced}" if replaced else ""
+        sentences.append(f"Put this in the cell file{place}: {_lines(of_cell)}.")
+    return " ".join(sentences)
+
+
+def _lines(settings: Mapping[str, Any]) -> str:
+    return " and ".join(f"`{key}: {_one_line(value)}`" for key, value in settings.items())
+
+
 def _one_line(value: Any) -> str:
-    return yaml.safe_dump(value, default_flow_style=True, sort_keys=False, width=10**6).strip()
+    return (
+        yaml.safe_dump(value, default_flow_style=True, sort_keys=False, width=10**6)
+        .removesuffix("...\n")
+        .strip()
+    )

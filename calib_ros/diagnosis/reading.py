@@ -14,6 +14,7 @@ from calib_ros.arrays import Array
 from calib_ros.corrections import Corrections, InstrumentCorrection, JointCorrection, RowCorrection
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import angle_forms, rotations, transforms
+from calib_ros.measurements.camera_parameters import INTRINSICS
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
 from calib_ros.samples import QUATERNION_COLUMNS, Samples, named
@@ -61,6 +62,26 @@ class TableAngles:
         return "deg" if self.factor < 1 else "rad"
 
 
+@dataclass(frozen=True)
+class CameraChange:
+    """A camera with more of its values identified, and its target's size scaled beforehand."""
+
+    name: str
+    freed: tuple[str, ...] = ()
+    scale: float = 1.0
+
+    def settings(self, cell: Cell) -> dict[str, Any]:
+        entry, found = cell.entry_of(self.name), dict[str, Any]()
+        if self.freed:
+            before = entry.get("identify") or []
+            before = [INTRINSICS] if before is True else np.atleast_1d(before).tolist()
+            found["identify"] = [*dict.fromkeys([*before, *self.freed])]
+        if self.scale != 1:
+            scale = float(f"{self.scale * (entry['target'].get('scale') or 1):.6g}")
+            found["target"] = {**entry["target"], "scale": scale}
+        return found
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """Each part acts on samples that the cell's own corrections have already been applied to."""
@@ -71,12 +92,13 @@ class Reading:
     inverted: bool = False
     angles: TableAngles | None = None
     tip: str = ""  # the link to end the chain at; `joints` then stills the joint beyond it
+    camera: CameraChange | None = None
     cost: float = 0.0  # about one for each mistake that it takes
 
     def __bool__(self) -> bool:
         return bool(
-            self.joints or self.instrument or self.inverted or self.angles or self.rows.as_section()
-        )
+            self.joints or self.instrument or self.inverted or self.angles or self.camera
+        ) or bool(self.rows.as_section())
 
     @property
     def scale(self) -> float:
@@ -94,6 +116,7 @@ class Reading:
             self.inverted != later.inverted,
             later.angles or self.angles,
             later.tip or self.tip,
+            later.camera or self.camera,
             self.cost + later.cost,
         )
 
@@ -104,6 +127,8 @@ class Reading:
         if self.rows.as_section():
             rows = cell.corrections.rows.then(self.rows)
             samples = rows.with_epochs(self.rows.paired(samples, again=True))
+        if self.camera is not None:
+            cell = cell.with_settings(self.camera.name, self.camera.settings(cell))
         if self.inverted:
             turned = [m.turned_round() if can_turn(m) else m for m in cell.measurements]
             cell = replace(cell, measurements=tuple(turned))
@@ -118,6 +143,9 @@ class Reading:
             found["corrections"] = _rounded(cell.corrections.then(own).as_section())
         if self.angles is not None:
             found["table"] = self.angles.table(cell)
+        if self.camera is not None:
+            cell = cell.with_settings(self.camera.name, self.camera.settings(cell))
+            found["measurements"] = cell.document["measurements"]
         if self.inverted:
             pairs = zip(cell.measurements, cell.document["measurements"], strict=True)
             found["measurements"] = [

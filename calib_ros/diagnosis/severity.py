@@ -65,6 +65,9 @@ def _likeness_of_neighbours(found: Trial) -> float:
     """The correlation of each row's residual with the next one's, from 0 up."""
     problem = Problem(found.fit.model.cell, found.samples)
     residuals = problem.residuals(found.fit.model.values)[0]
+    if problem.channels[0].unit == "px":
+        rows = problem.channel_rows[0][:, 0]
+        residuals = np.add.reduceat(residuals, np.flatnonzero(np.diff(rows, prepend=-1)))
     units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)
     return float(np.clip(np.mean(np.sum(units[1:] * units[:-1], axis=1)), 0.0, 0.99))
 
@@ -79,8 +82,11 @@ def _effect(fit: Fit, best: Trial, samples: Samples) -> tuple[float, tuple[float
     problem, ratio, sizes = Problem(fit.model.cell, samples), 0.0, {"m": 0.0, "rad": 0.0}
     for channel, one, other in zip(problem.channels, ours, theirs, strict=True):
         size = float(np.sqrt(np.mean((one - other) ** 2)))
-        ratio = max(ratio, size / best.fit.noise[channel.name])
-        sizes[channel.unit] = max(sizes[channel.unit], size)
+        unit = "m" if channel.is_length else "rad"
+        ratio, sizes[unit] = (
+            max(ratio, size / best.fit.scatter[channel.name]),
+            max(sizes[unit], size),
+        )
     if best.reading.scale != 1:
         error = abs(best.reading.scale - 1)
         lengths = min(best.fit.noise[c.name] for c in problem.channels if c.unit == "m")
@@ -100,4 +106,4 @@ def reach(fit: Fit, samples: Samples) -> float:
 def _present_residuals(fit: Fit, samples: Samples) -> list[Array]:
     """With base and tool where they stand now, at every row."""
     problem, known = Problem(fit.model.cell, without_epochs(samples)), fit.model.by_name
-    return problem.residuals(np.array([known[parameter.name] for parameter in problem.parameters]))
+    return problem.in_lengths(np.array([known[parameter.name] for parameter in problem.parameters]))

@@ -10,14 +10,16 @@ from calib_ros.arrays import Array
 from calib_ros.corrections import InstrumentCorrection, JointCorrection
 from calib_ros.diagnosis.instrument_mistakes import LENGTH_UNITS, UNIT_SCALES
 from calib_ros.diagnosis.joint_mistakes import DEGREE, MILLIMETRE, leg_lengths
-from calib_ros.diagnosis.reading import OF_JOINTS, Reading, can_turn, rotation_layout
+from calib_ros.diagnosis.reading import OF_JOINTS, CameraChange, Reading, can_turn, rotation_layout
 from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import angle_forms
+from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
 from calib_ros.units import shown
 
 _JOINT_UNITS = {DEGREE: ("degrees", "deg"), MILLIMETRE: ("millimetres", "mm")}
+_SURELY_OFF = 3.0  # sigmas
 Cause = tuple[str, str]  # its kind, and a sentence
 
 
@@ -28,6 +30,7 @@ def causes(cell: Cell, reading: Reading, model: Model | None) -> list[Cause]:
         return [("tip", f"What is measured does not move with {last}: the `tip` lies beyond it.")]
     found = [*_of_joints(cell, reading.joints)] if reading.joints else []
     found += _of_instrument(reading.instrument)
+    found += _of_camera(cell, reading.camera, model) if reading.camera else ()
     if (angles := reading.angles) is not None:
         layout = rotation_layout(cell, angles.key)
         whose = "controller's" if angles.key == OF_JOINTS else "measured"
@@ -182,6 +185,37 @@ def _of_instrument(fix: InstrumentCorrection) -> Iterator[Cause]:
     if fix.euler:
         read_as, are = map(angle_forms.name_of, fix.euler)
         yield "euler", f"The rotations were made from angles taken for {read_as} that are {are}."
+
+
+def _of_camera(cell: Cell, change: CameraChange, model: Model | None) -> Iterator[Cause]:
+    [camera] = [each for each in cell.cameras if each.name == change.name]
+    lens, size = camera.fitted({} if model is None else model.by_name)
+    if change.scale in LENGTH_UNITS:
+        yield "units", f"The target's sizes are in {LENGTH_UNITS[change.scale][0]}."
+    elif TARGET_SIZE in change.freed or change.scale != 1:
+        yield (
+            "scale",
+            (
+                f"The target's size is wrong: the robot's motion shows {size * change.scale:.4f} "
+                "times the stated one. Printers scale a page: measure it, and correct `target`."
+            ),
+        )
+    if INTRINSICS in change.freed and model is not None:
+        sigmas = dict(zip(model.by_name, model.sigmas.tolist(), strict=True))
+        values = [*zip(lens.names, lens.values, camera.lens.values, strict=True)]
+        off = [
+            f"{name} is {found:.5g} and not {given:.5g}"
+            for name, found, given in values
+            if abs(found - given) > _SURELY_OFF * sigmas[f"{camera.name}.{name}"]
+        ]
+        yield (
+            "intrinsics",
+            (
+                f"The intrinsics of '{camera.name}' do not suit its images"
+                f"{': ' * bool(off)}{listing(off)}. Check that they are for this lens and focus, "
+                "and whether the images are rectified."
+            ),
+        )
 
 
 def _of_rows(reading: Reading, model: Model | None) -> Iterator[Cause]:
