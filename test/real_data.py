@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from cells import ROOT
+from cells import FIXTURES, ROOT
 from scipy.spatial.transform import Rotation
 
-from calib_ros import Samples
+from calib_ros import Samples, cell_from_dict, load_cell, load_samples
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.samples import POSE_COLUMNS, concatenate
@@ -126,6 +126,22 @@ def tiago():
 
 def tiago_cell():
     return urdf_cell("tiago_mocap/tiago_48_schunk.urdf", "base_link", "arm_7_link", "position")
+
+
+def charuco():
+    cell = load_cell(FIXTURES / "public" / "charuco.yaml")
+    return cell, load_samples(data_file("charuco/poses.csv"), cell)
+
+
+def tiago_eye_hand(**keys):
+    cell = urdf_cell("tiago_eye_hand/tiago_hey5.urdf", "xtion_rgb_optical_frame", "arm_7_link")
+    cell["measurements"][0].update(keys)
+    cell["table"] = {
+        "columns": {"x": "x1", "y": "y1", "z": "z1"},
+        "rotation": {"form": "rpy", "columns": ["phix1", "phiy1", "phiz1"]},
+    }
+    cell, table = cell_from_dict(cell), "eye_hand_calibration_recorded_data_palhey5_401.csv"
+    return cell, load_samples(data_file(f"tiago_eye_hand/{table}"), cell)
 
 
 def looped_cell(name):

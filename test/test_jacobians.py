@@ -6,6 +6,7 @@ import cells
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scenarios import cameras
 
 from calib_ros import SimulatedCell, cell_from_dict
 from calib_ros.estimation.problem import Problem
@@ -48,7 +49,9 @@ SENSORS = {"type": "sensors", "joints": ["hinge_1", "hinge_3"]}
 
 def test_the_cases_cover_all_that_there_is():
     assert {cells.document(name)["mechanism"]["type"] for name in ROBOTS} == set(MECHANISMS)
-    assert {kind["type"] for kind in (*KINDS.values(), SENSORS)} == set(MEASUREMENTS)
+    assert {kind["type"] for kind in (*KINDS.values(), SENSORS, cameras.camera())} == set(
+        MEASUREMENTS
+    )
 
 
 def check(cell, size_gauge=False):
@@ -69,6 +72,10 @@ def check(cell, size_gauge=False):
     if size_gauge:
         problem.size_gauge = SizeGauge(cell.robot, values)
 
+    compare(problem, values, generator)
+
+
+def compare(problem, values, generator):
     analytic = {channel: jacobian for channel, _, _, jacobian in problem.jacobians(values)}
     for direction in generator.normal(size=(3, len(values))):
         ahead, behind = (problem.residuals(values + step * direction) for step in (1e-7, -1e-7))
@@ -103,6 +110,20 @@ def test_every_mechanism_with_every_joint_term(robot):
 
 def test_a_chain_through_the_root():
     check(cells.two_branches())
+
+
+@pytest.mark.parametrize("observer", ["tool", "world"])
+@pytest.mark.parametrize("others", [[], [{"type": "position"}]])
+def test_a_camera(observer, others):
+    cell = cells.cell("stewart", measurements=[cameras.camera(observer, identify=True), *others])
+    simulated, generator = SimulatedCell(cell), np.random.default_rng(0)
+    samples = simulated.samples(6)
+    problem = Problem(
+        cell, cell.prepared(samples.with_label("station", np.arange(len(samples)) % 2))
+    )
+    values = np.array([simulated.true_values.get(p.name, 0.01) for p in problem.parameters])
+    problem.share_errors(values, (1e-3, 1e-3))
+    compare(problem, values, generator)
 
 
 def test_sensors():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import real_data
 from cells import CELLS
-from scenarios import chains
+from scenarios import cameras, chains
 
 from calib_ros import calibrate, cell_from_dict, fit, pivot, save_samples, validate
 from calib_ros.analysis.term_selection import try_terms
@@ -174,3 +174,31 @@ def test_public_closed_chains_calibrate_in_simulation(name, record_property):
     ratio = chains.true_over_predicted(cell_from_dict(real_data.looped_cell(name)), 8)
     record_property("true over predicted", ratio)
     assert ratio < 1.3
+
+
+def test_charuco_images_left_out_in_turn():
+    pytest.importorskip("cv2", reason="OpenCV is optional")
+    cell, samples = real_data.charuco()
+    held = cameras.left_out_in_turn(cell, samples)
+    freed = cameras.left_out_in_turn(cell.with_settings("camera", {"identify": True}), samples)
+    assert freed < 2 < held <= 3.5
+    calibration = calibrate(cell, samples)
+    assert calibration.verdict.fit_to_apply and "k1 is" in calibration.verdict.warnings[0]
+
+
+@pytest.mark.parametrize("keys", [{}, {"frame": "xtion_rgb_optical_frame"}])
+def test_a_head_camera_that_looks_at_the_hand(keys, record_property):
+    from independent import pinocchio_poses
+
+    cell, samples = real_data.tiago_eye_hand(**keys)
+    training, testing = real_data.split_third(samples)
+    calibration = calibrate(cell, training)
+    model, mechanism = calibration.model, cell.robot.mechanism
+    record_property("errors", errors := validate(model, testing))
+    assert calibration.verdict.fit_to_apply and errors[0].rms <= 12.5e-3
+
+    ends = mechanism.base_link, mechanism.tip_link
+    poses = pinocchio_poses(model.urdf(), *ends, cell.joint_names, testing.joints[:10])
+    whole = model.world_from_base @ poses @ model.tip_from_tool
+    assert np.abs(whole - model.poses(testing[:10])).max() < 1e-12
+    assert np.allclose(model.world_from_base, np.eye(4)) == bool(keys)

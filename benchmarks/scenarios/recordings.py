@@ -107,3 +107,57 @@ def record(
                 )
             writer.write(connection, time, serialise(message, connection.msgtype))
     return path
+
+
+def record_images(path, robot, stops, *, is_compressed=False):
+    """A `LiveRobot` at rest at each of the (n, J) stops, with images and their CameraInfo."""
+    import cv2
+
+    types, [camera] = get_typestore(Stores.ROS2_JAZZY), robot.simulated.cell.cameras
+    joints_at, duration = stop_and_go(stops)
+    (width, height), matrix = camera.lens.size, camera.lens.matrix
+
+    def make(kind, *fields):
+        return types.types[kind.replace("/", "/msg/")](*fields)
+
+    def messages(header, joints):
+        yield (
+            "/joint_states",
+            make("sensor_msgs/JointState", header, names, joints, *np.empty((2, 0))),
+        )
+        crop = make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+        lens = np.zeros(5), matrix.ravel(), np.eye(3).ravel(), (matrix @ np.eye(3, 4)).ravel()
+        yield (
+            "/camera/camera_info",
+            make("sensor_msgs/CameraInfo", header, height, width, "plumb_bob", *lens, 0, 0, crop),
+        )
+        image = robot.image(camera, robot.simulated.truth.poses(joints[None])[0])
+        if is_compressed:
+            data = cv2.imencode(".jpg", image)[1].ravel()
+            yield (
+                "/camera/image_raw/compressed",
+                make("sensor_msgs/CompressedImage", header, "jpeg", data),
+            )
+        else:
+            yield (
+                "/camera/image_raw",
+                make("sensor_msgs/Image", header, height, width, "mono8", 0, width, image.ravel()),
+            )
+
+    times, names, connections = np.arange(0, duration, 0.1), list(robot.stations.joint_names), {}
+    with rosbag2.Writer(path, version=8) as writer:
+        for time, joints in zip(
+            np.round(1e9 * (START + times)).astype(int).tolist(), joints_at(times), strict=True
+        ):
+            header = make(
+                "std_msgs/Header", make("builtin_interfaces/Time", *divmod(time, 10**9)), "optical"
+            )
+            for topic, message in messages(header, joints):
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(
+                        topic, message.__msgtype__, typestore=types
+                    )
+                writer.write(
+                    connections[topic], time, types.serialize_cdr(message, message.__msgtype__)
+                )
+    return path

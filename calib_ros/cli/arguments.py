@@ -133,12 +133,17 @@ def _add_preparing(commands: Any) -> None:
 
     _Command(commands, "check", "Check a cell file, and list its columns and parameters.", "cell")
 
+    it = _Command(commands, "target", "Write a camera's board, to print at its true size.", "cell")
+    it.value("--out", Path, "FILE", "a .pdf or .svg file", Path("target.pdf"))
+    it.value("--camera", str, "NAME", "which measurement, where the cell has several boards")
+
     it = _Command(commands, "simulate", "Make samples of a robot with hidden errors.", "cell")
     it.value("--out", Path, "FILE", "the table (default: print it)")
     it.value("--truth", Path, "FILE", "also write the hidden robot, as a calibration")
     it.value("--count", _count, "N", "samples for each measurement", 100)
     it.value("--position-noise", float, "M", "one sigma on each axis", 5e-5)
     it.value("--rotation-noise", float, "RAD", "one sigma about each axis", 2e-4)
+    it.value("--pixel-noise", float, "PX", "one sigma on each axis of an image", 0.2)
     it.value("--error-scale", float, "X", "the hidden errors, in tolerances", 1.0)
     it.value("--roughness", float, "RAD", "a jagged error curve along each joint, RMS", 0.0)
     it.value("--play", float, "RAD", "random play of each joint, RMS", 0.0)

@@ -17,6 +17,7 @@ def run(options: Namespace) -> int:
         seed=options.seed,
         position_noise=options.position_noise,
         rotation_noise=options.rotation_noise,
+        pixel_noise=options.pixel_noise,
         error_scale=options.error_scale,
         imperfections=Imperfections(
             roughness=options.roughness,

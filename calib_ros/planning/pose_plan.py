@@ -11,7 +11,6 @@ from calib_ros.analysis.uncertainty import WORKSPACE_POSES
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError
 from calib_ros.estimation.cell import Cell
-from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
 from calib_ros.planning.clear_tours import ClearTour
 from calib_ros.planning.collisions import Collisions
@@ -99,7 +98,7 @@ def plan_poses(
     has_map = cell.robot.joint_map is not None
     known = knowledge(_planned(cell), samples)
     collisions, generator = Collisions(cell), np.random.default_rng(seed)
-    candidates = _candidates(known.model, region or Region(), samples, generator, collisions)
+    candidates = _candidates(known, region or Region(), samples, generator, collisions)
     design = _design(known, candidates, samples if samples is not None else candidates[:0], has_map)
     most = min(count or _MOST_POSES, len(candidates))
     if count is not None and most < count:
@@ -111,9 +110,10 @@ def plan_poses(
         raise CellError(f"Only {len(chosen)} poses could be joined by clear moves. Narrow the box.")
     notes = [
         f"{len(chosen)} poses give a predicted error of {shown(predicted, 'm')} RMS at the tool, "
-        f"with {shown(known.noise[0], 'm')} of noise.",
+        f"with {known.noise_in_words} of noise.",
         *known.notes,
         *[_MAP_NOTE] * has_map,
+        *["The whole target is in the camera's view at each."] * (known.camera is not None),
         collisions.coverage,
     ]
     if accuracy is not None and predicted > accuracy:
@@ -149,17 +149,26 @@ def _planned(cell: Cell) -> Cell:
 
 
 def _candidates(
-    model: Model,
+    known: Knowledge,
     region: Region,
     near: Samples | None,
     generator: np.random.Generator,
     collisions: Collisions,
 ) -> Samples:
-    robot, found = model.cell.robot, []
-    own, base_from_world = robot.mechanism.joints, transforms.inverse(model.world_from_base)
+    model, robot, found = known.model, known.model.cell.robot, []
+    own, base_from_world = (
+        robot.mechanism.joints,
+        transforms.inverse(robot.world_from_base(model.values)),
+    )
     middle = np.median(model.rows(near).joints, axis=0) if near is not None and len(near) else None
+    # Few of an arm's poses have a target in view, but they are quick to try.
+    tries = _CANDIDATES * (1 if known.camera is None or robot.mechanism.is_parallel else 16)
     for _ in range(40):
-        drawn = model.rows(robot.mechanism.random_joints(generator, _CANDIDATES, middle))
+        drawn = model.rows(robot.mechanism.random_joints(generator, tries, middle))
+        if known.camera is not None:
+            drawn = drawn[known.in_view(robot.tool_poses(model.robot_values, drawn))][:_CANDIDATES]
+        if not len(drawn):
+            continue
         poses, jacobian = robot.joint_jacobian(model.robot_values, drawn)
         firmness = dexterity(jacobian, own)
         usable = region.holds(base_from_world @ poses) & (
@@ -183,7 +192,7 @@ def _candidates(
 
 def _design(known: Knowledge, candidates: Samples, taken: Samples, has_map: bool) -> Design:
     model = known.model
-    slopes = model.cell.robot.linearise(model.robot_values, candidates)[1]
+    poses, slopes = model.cell.robot.linearise(model.robot_values, candidates)
     slopes = transforms.times(slopes, known.covariance_root)
     coverage = Coverage(candidates.joints, model.rows(taken).joints) if has_map else None
-    return Design(known.whitened(slopes), slopes[:WORKSPACE_POSES, :3], coverage)
+    return Design(known.whitened(poses, slopes), slopes[:WORKSPACE_POSES, :3], coverage)

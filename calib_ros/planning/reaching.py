@@ -166,9 +166,9 @@ def _first_guess(model: Model, targets: Array, seeds: Samples) -> Array:
     """By the mechanism's own inverse, if it has one. The steps then only confirm the assembly."""
     robot, values = model.cell.robot, model.robot_values
     tips = (
-        transforms.inverse(model.world_from_base)
+        transforms.inverse(robot.world_from_base(values))
         @ targets
-        @ transforms.inverse(model.tip_from_tool)
+        @ transforms.inverse(robot.tip_from_tool(values))
     )
     travel = robot.mechanism.joints_for(values[robot.geometry], tips)
     if travel is None or not np.isfinite(travel).all():

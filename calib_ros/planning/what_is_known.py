@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
+from calib_ros.errors import CellError, SampleError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import fit
 from calib_ros.estimation.model import Model
+from calib_ros.estimation.mounts import with_frames_of_urdf
+from calib_ros.measurements.camera import Camera
 from calib_ros.samples import Samples
+from calib_ros.units import shown
 
-_USUAL_NOISE = {"m": 5e-5, "rad": 2e-4}
+_USUAL_NOISE = {"m": 5e-5, "rad": 2e-4, "px": 0.2}
 _MARKER_RADIUS = 0.05
 _WIDEST = 0.1  # a sigma that is as good as none, and keeps the arithmetic well scaled
 
@@ -22,17 +25,35 @@ _WIDEST = 0.1  # a sigma that is as good as none, and keeps the arithmetic well 
 class Knowledge:
     model: Model
     covariance_root: Array  # (the robot's parameters, any)
-    noise: tuple[float, ...]  # of a position, and of a rotation if that is seen
+    noise: tuple[float, ...]  # of a position, and of a rotation if that is seen; or of a pixel
     notes: tuple[str, ...]
+    camera: Camera | None = None  # if that is what measures
 
-    def whitened(self, slopes: Array) -> Array:
-        """(N, 6, F) Jacobians of the tool's pose, as those of a sample in noise sigmas."""
+    @property
+    def noise_in_words(self) -> str:
+        return shown(self.noise[0], "m" if self.camera is None else "px")
+
+    def in_view(self, poses: Array) -> Array:
+        """(N,) of (N, 4, 4) `world_from_tool`."""
+        if self.camera is None:
+            return np.ones(len(poses), dtype=bool)
+        return self.camera.in_view(np.nan_to_num(poses), self.model.by_name)
+
+    def whitened(self, poses: Array, slopes: Array) -> Array:
+        """(N, 6, F) Jacobians of the tool's poses, as those of a sample in noise sigmas."""
+        if self.camera is not None:
+            seen = self.camera.information(poses, self.model.by_name) / self.noise[0] ** 2
+            ridge = 1e-12 * np.einsum("nii->n", seen)[:, None, None] * np.eye(6)
+            spread = np.linalg.inv(seen + ridge) + np.diag(np.repeat(self.model.unmodelled, 3) ** 2)
+            return np.linalg.solve(np.linalg.cholesky(spread), slopes)
         sigmas = np.repeat(self.noise, 3)
         return slopes[:, : len(sigmas)] / sigmas[:, None]
 
 
 def knowledge(cell: Cell, samples: Samples | None) -> Knowledge:
-    model, levels, notes = Model.exact(cell), {}, []
+    cell = cell if samples is None else cell.completed_by(samples)
+    values, placed = with_frames_of_urdf(cell)
+    model, levels, notes = Model.exact(cell, values), {}, []
     covariance = np.diag([(p.sigma * p.free) ** 2 for p in model.parameters])
     if samples is not None and len(samples):
         try:
@@ -51,8 +72,15 @@ def knowledge(cell: Cell, samples: Samples | None) -> Knowledge:
         c.unit: levels.get(c.name) or c.stated_noise or _USUAL_NOISE[c.unit]
         for c in reversed(channels)
     }
-    noise = [by_unit["m"]]
-    if measurement.sees_orientation:
+    camera = measurement if isinstance(measurement, Camera) else None
+    if camera is not None and not (levels or (len(placed) == 2 and camera.sees_orientation)):
+        raise CellError(
+            f"To keep the target in view, the plan must know where it and the camera are. "
+            f"{' '.join(notes)} Capture five varied samples and name them with --add-to, or "
+            "give `base` and `tool` in the cell file."
+        )
+    noise = [by_unit["m" if camera is None else "px"]]
+    if measurement.sees_orientation and camera is None:
         noise.append(by_unit.get("rad", by_unit["m"] / _MARKER_RADIUS))
     if not measurement.sees_world:
         notes.append(
@@ -62,4 +90,4 @@ def knowledge(cell: Cell, samples: Samples | None) -> Knowledge:
     variances, directions = np.linalg.eigh(covariance)
     kept = variances > 1e-24
     root = directions[:, kept] * np.minimum(np.sqrt(variances[kept]), _WIDEST)
-    return Knowledge(model, root, tuple(noise), tuple(notes))
+    return Knowledge(model, root, tuple(noise), tuple(notes), camera)

@@ -18,6 +18,7 @@ from calib_ros.analysis.uncertainty import error_map
 from calib_ros.analysis.validation import CALIBRATED, HeldOut, Sizes
 from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.shared_errors import InImage
 from calib_ros.report.summary import stage_titles
 from calib_ros.units import converted, shown, shown_unit
 
@@ -70,6 +71,37 @@ def residuals(sizes: Sizes, outliers: Sequence[int]) -> Figure:
         axis("row"),
         axis(title, sizes.channel.unit, log=values.max() > 10 * np.median(values)),
     )
+
+
+def in_image(seen: InImage, pixels: Array, size: Array) -> tuple[Figure, float]:
+    """An arrow from each of the (M, 2) seen pixels towards the model's, and its magnification."""
+    lengths = np.linalg.norm(seen.residuals, axis=1)
+    factor = float(f"{max(0.02 * size[0] / (np.quantile(lengths, 0.9) + 1e-9), 1):.1g}")
+    some = _thinned(np.arange(len(lengths)), _MOST_POINTS // 2)
+    ends = pixels[some] + factor * seen.residuals[some]
+    lines = np.stack([pixels[some], ends, np.full(ends.shape, np.nan)], axis=1).reshape(-1, 2)
+    traces = [
+        {**_flat_points(lines, "lines"), "line": {"color": RED, "width": 1}, "hoverinfo": "skip"},
+        {
+            **_flat_points(pixels[some], "markers"),
+            "marker": {"color": BLUE, "size": 3},
+            "text": [f"row {seen.rows[i]}: {lengths[i]:.2f} px" for i in some],
+        },
+    ]
+    across = {**axis("u", "px"), "range": [0, float(size[0])], "constrain": "domain"}
+    down = {
+        **axis("v", "px"),
+        "range": [float(size[1]), 0],
+        "scaleanchor": "x",
+        "constrain": "domain",
+    }
+    figure = flat(traces, across, down)
+    figure["layout"] |= {"height": 520, "showlegend": False}
+    return figure, factor
+
+
+def _flat_points(positions: Array, mode: str) -> dict[str, Any]:
+    return {"x": rounded(positions[:, 0]), "y": rounded(positions[:, 1]), "mode": mode, "name": ""}
 
 
 def sample_poses(calibration: Calibration) -> Figure:

@@ -10,10 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
+import numpy as np
+
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.identifiability import DETERMINED, ON_PRIOR, TRADES
 from calib_ros.analysis.learning_curve import learning_curve
 from calib_ros.analysis.validation import measure
+from calib_ros.arrays import median
+from calib_ros.estimation.problem import Problem
 from calib_ros.formats.sample_table import format_samples
 from calib_ros.parameters import Role
 from calib_ros.report import figures, robot_figures, summary
@@ -144,6 +148,7 @@ class _Page:
             _notes(["What the fit leaves of each sample. A trend means drift."]),
             _row(*plots),
         )
+        yield from self._images()
         if fit.outliers:
             listed = [
                 [str(o.row), o.channel, shown(o.error, o.unit)]
@@ -182,6 +187,31 @@ class _Page:
                     if not line.startswith(" ")
                 ),
                 details if lines else "",
+            )
+
+    def _images(self) -> Iterator[str]:
+        model = self._calibration.model
+        if not model.cell.cameras:
+            return
+        problem, known = Problem(model.cell, self._calibration.samples), model.by_name
+        values = np.array([known[parameter.name] for parameter in problem.parameters])
+        cameras = {camera.name: camera for camera in model.cell.cameras}
+        for index in problem.image_channels:
+            camera, seen = (
+                cameras[problem.channels[index].measurement],
+                problem.in_image(index, values),
+            )
+            pixels = camera.pixels(problem.samples, np.unique(seen.rows)).reshape(-1, 2)
+            figure, factor = figures.in_image(
+                seen, pixels[np.isfinite(pixels[:, 0])], camera.lens.extent
+            )
+            note = (
+                f"Each line runs from a seen point to the model's, magnified {factor:g} times. "
+                f"A pixel covers about {shown(median(seen.pixel_sizes), 'm')} of the target. A "
+                "pattern about the centre means distortion, and an empty corner is unchecked."
+            )
+            yield _section(
+                f"Residuals in the image of '{camera.name}'", _notes([note]), self._figure(figure)
             )
 
     def _parameters(self) -> str:

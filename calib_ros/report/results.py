@@ -11,8 +11,11 @@ import yaml
 from calib_ros.analysis.calibration import Calibration, rigid_model
 from calib_ros.arrays import Array
 from calib_ros.formats.calibration_file import format_calibration, frame_entry
+from calib_ros.formats.camera_info import format_camera_info
 from calib_ros.formats.text_files import write_error, write_text
 from calib_ros.geometry import transforms
+from calib_ros.measurements.camera import Camera
+from calib_ros.measurements.camera_parameters import TARGET_SIZE
 from calib_ros.parameters import Role
 from calib_ros.report.html_page import html_report
 from calib_ros.report.joint_tables import joint_tables
@@ -26,6 +29,7 @@ _SECTIONS = {
     Role.TIMING: "timing",
     Role.JOINT_TERM: "joint_terms",
     Role.GEOMETRY: "geometry",
+    Role.INSTRUMENT: "instruments",
     Role.ARTEFACT: "artefacts",
 }
 
@@ -36,6 +40,10 @@ def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]
     if (rigid := rigid_model(calibration)) is not None:
         alone = replace(calibration, fit=replace(calibration.fit, model=rigid))
         texts |= {f"rigid/{name}": text for name, text in _of_model(alone).items()}
+    for camera in calibration.model.cell.cameras:
+        if camera.identified - {TARGET_SIZE}:
+            lens = camera.fitted(calibration.model.by_name)[0]
+            texts[_camera_file(camera)] = format_camera_info(camera.name, lens)
     for joint, table in joint_tables(calibration.model).items():
         texts[f"maps/{quote(joint, safe='')}.csv"] = table.as_csv()
     # calibration.json comes last, so a folder that has it is whole.
@@ -54,10 +62,19 @@ def _of_model(calibration: Calibration) -> dict[str, str]:
     }
 
 
+def _camera_file(camera: Camera) -> str:
+    return f"{quote(camera.name, safe='')}_info.yaml"
+
+
 def _remove_outdated(folder: Path, calibration: Calibration, written: Collection[str]) -> None:
     """What an earlier result with joint terms left there would pass for this one's."""
     maps = [f"maps/{quote(joint, safe='')}.csv" for joint in calibration.model.cell.joint_names]
-    for name in ("rigid/robot.urdf", "rigid/parameters.yaml", *maps):
+    for name in (
+        "rigid/robot.urdf",
+        "rigid/parameters.yaml",
+        *maps,
+        *map(_camera_file, calibration.model.cell.cameras),
+    ):
         if name not in written and (folder / "calibration.json").exists():
             try:
                 (folder / name).unlink(missing_ok=True)

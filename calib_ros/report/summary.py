@@ -22,6 +22,8 @@ from calib_ros.arrays import Array
 from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
+from calib_ros.estimation.model import Model
+from calib_ros.estimation.mounts import mounts
 from calib_ros.geometry import transforms
 from calib_ros.parameters import FAMILY_UNITS, Role
 from calib_ros.samples import NOISE_COLUMNS
@@ -158,7 +160,10 @@ def uncertainty_notes(calibration: Calibration) -> Iterator[str]:
         yield "The instrument's noise explains the residuals, so more samples would lower this."
         return
     yield f"The robot's own error is {shown(own, 'm')}. More samples lower only the rest."
-    is_known = any(measurement.states_noise for measurement in model.cell.measurements)
+    is_known = any(
+        measurement.states_noise or measurement in model.cell.cameras
+        for measurement in model.cell.measurements
+    )
     if not (is_known or set(NOISE_COLUMNS) & set(calibration.samples.columns)):
         yield "That counts the instrument's noise as the robot's. State its `noise` to take it out."
 
@@ -192,10 +197,25 @@ def frames(calibration: Calibration) -> Iterator[str]:
         unseen = " (nominal: not measured)"
     yield f"Tool: in {mechanism.tip_link}{unseen}"
     yield from _frame(model.tip_from_tool)
+    yield from _instruments(model)
     if (rigid := calibration.rigid) is not None:
         yield "Those two go with the joint terms. For raw joint values and rigid/robot.urdf, take:"
         for name, frame in (("base", rigid.world_from_base), ("tool", rigid.tip_from_tool)):
             yield f"  {name} {[*_frame(frame)][-1].strip()}"
+
+
+def _instruments(model: Model) -> Iterator[str]:
+    for mount in mounts(model.cell):
+        how = f"by the origin of {mount.joint.name}" if mount.joint else f"as {mount.link}"
+        yield f"Frame of '{mount.instrument.name}': in {mount.carrier}; robot.urdf has it {how}"
+        yield from _frame(mount.pose(model.cell, model.robot_values, model.by_name))
+    own = zip(model.parameters, model.values, model.sigmas, strict=True)
+    if rows := [
+        [p.name, f"{p.nominal:.5g}", f"{value:.5g}", f"{sigma:.2g}"]
+        for p, value, sigma in own
+        if p.role is Role.INSTRUMENT and p.free and not p.is_wide
+    ]:
+        yield from table([["", "given", "identified", "sigma"], *rows])
 
 
 def _frame(transform: Array) -> Iterator[str]:
@@ -224,6 +244,7 @@ def facts(calibration: Calibration) -> Iterator[str]:
         levels = (
             f"{title(each, channels)} {shown(fit.noise[each.channel], each.unit)}"
             for each in channels
+            if each.channel in fit.noise
         )
         yield f"Residual on each axis, one sigma: {', '.join(levels)}."
     if fit.tolerances:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError
+from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.measurement import Source
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.planning.tours import short_tour
 from calib_ros.samples import Samples
 from calib_ros.simulation.motion import Motion
 from calib_ros.simulation.simulated_cell import SimulatedCell
+from calib_ros.vision.rendering import Renderer
 
+_SPECKLE = 4  # grey levels each way
 _TRACKER_BESIDE_REFERENCE = np.array(
     [[0, -1, 0, 0.5], [1, 0, 0, -1.0], [0, 0, 1, 2.0], [0, 0, 0, 1]]
 )
@@ -43,15 +47,20 @@ class LiveRobot:
         self._step = cell.robot.mechanism.joints.small_step
         samples = simulated.samples(stations)
         self.stations: Samples = samples[short_tour(samples.joints / self._step)]
-        self.motion = Motion(cell.joint_names, simulated.random_joints(1)[0])
+        start = simulated.samples(1).joints if cell.cameras else simulated.random_joints(1)
+        self.motion = Motion(cell.joint_names, start[0])
         self._seen_joints, self._pose = np.full(len(self._step), np.nan), np.eye(4)
         self._directions = np.zeros(len(self._step))
         self._was_at_station = False
+        self._views: dict[str, tuple[Renderer, Any, Array | None]] = {}
+        self._speckle = np.random.default_rng(0)
 
     def at(self, time: float) -> Moment:
-        joints, pose = self.motion.at(time), self._pose_at(self.motion.at(time - self._latency))
+        joints, pose = self.motion.at(time), self.seen_pose(time)
         readings: dict[Source, list[float]] = {}
         for tracker in self.trackers if np.isfinite(pose).all() else ():
+            if tracker.sources[0].kind == "image":
+                continue
             stand = None if tracker.reference is None else _TRACKER_BESIDE_REFERENCE[None]
             columns = tracker.read(pose[None], self.simulated, stand)
             readings |= {
@@ -76,7 +85,24 @@ class LiveRobot:
             values |= {name: float(sensed[name][0]) for name in rider.columns}
         return Moment(values, pose, readings, has_touched)
 
-    def _pose_at(self, joints: Array) -> Array:
+    def image(self, camera: Camera, world_from_tool: Array) -> Array:
+        """(h, w) grey levels, with noise."""
+        values = self.simulated.true_values
+        lens, size = camera.fitted(values)
+        renderer, pose, clean = self._views.get(camera.name) or (
+            Renderer(camera.target, lens),
+            None,
+            None,
+        )
+        if clean is None or (pose != world_from_tool).any():
+            [seen] = camera.camera_from_target(world_from_tool[None], values)
+            clean = renderer.image(seen, size)
+            self._views[camera.name] = renderer, world_from_tool, clean
+        noise = self._speckle.integers(-_SPECKLE, _SPECKLE + 1, clean.shape, dtype=np.int8)
+        return (clean + noise + 0.5).astype(np.uint8)
+
+    def seen_pose(self, time: float) -> Array:
+        joints = self.motion.at(time - self._latency)
         if not np.array_equal(joints, self._seen_joints):
             moves = np.nan_to_num(joints - self._seen_joints)
             self._directions = np.where(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import Parameter, Role, nominal_values
 from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
+from calib_ros.simulation.camera_placement import with_cameras_placed
 from calib_ros.simulation.imperfections import HiddenErrors, Imperfections
 
 # One sigma of a base or tool about its nominal value, in metres and radians.
@@ -29,13 +31,14 @@ _UNSTATED_TRACKER_DISTANCE = 1.0
 _LATENCIES = (0.01, 0.2)
 _SWINGS_PER_SECOND = 0.3
 _TRIES = 20
+_MOST_DRAWS, _LARGEST_BATCH = 20_000, 20_000  # for each pose that is found; at once
 
 
 class SimulatedCell:
     """`truth` is the hidden robot. Each parameter that the cell identifies is drawn from its
     tolerance. Where the cell gives no `base`, the tracker stands anywhere and faces any way.
 
-    The noise is one sigma on each axis, in metres and radians.
+    The noise is one sigma on each axis, in metres, radians and pixels.
     """
 
     def __init__(
@@ -45,20 +48,26 @@ class SimulatedCell:
         seed: int = 0,
         position_noise: float = 5e-5,
         rotation_noise: float = 2e-4,
+        pixel_noise: float = 0.2,
         error_scale: float = 1.0,
         latency: float | None = None,
         imperfections: Imperfections | None = None,
     ) -> None:
-        if not all(0 <= size < np.inf for size in (position_noise, rotation_noise, error_scale)):
+        self._noise = {"m": position_noise, "rad": rotation_noise, "px": pixel_noise}
+        if not all(0 <= size < np.inf for size in (*self._noise.values(), error_scale)):
             raise CellError("The simulated noise and error scale must be finite, and not negative.")
         if seed < 0:
             raise CellError(f"The seed must not be negative, but is {seed}.")
         self.cell, self.generator = cell, np.random.default_rng(seed)
-        self._noise = {"m": position_noise, "rad": rotation_noise}
-        values = _hidden_values(cell, self.generator, error_scale)
+        parameters = cell.parameters(p for each in cell.measurements for p in each.parameters)
+        values = _hidden_values(cell, parameters, self.generator, error_scale)
         if cell.robot.has_latency:
-            values[-1] = self.generator.uniform(*_LATENCIES) if latency is None else latency
-        self.truth = Model.exact(cell, values)
+            lag = self.generator.uniform(*_LATENCIES) if latency is None else latency
+            values[len(cell.robot.parameters) - 1] = lag
+        if cell.cameras:
+            values = with_cameras_placed(cell, values, self.generator)
+        self.truth = Model(cell, parameters, values, np.zeros((len(values), len(values))))
+        self.true_values: Mapping[str, float] = self.truth.by_name
         self._hidden = HiddenErrors(cell, imperfections or Imperfections(), seed)
 
     def samples(self, count: int) -> Samples:
@@ -92,6 +101,22 @@ class SimulatedCell:
             if sum(map(len, found)) >= count:
                 return concatenate(found)[:count]
         raise UnreachableError("The simulated robot cannot be assembled. Lower its tolerances.")
+
+    def where(self, count: int, holds: Callable[[Array], Array]) -> Samples:
+        robot, found, tried = self.cell.robot, list[Samples](), 0
+        while (number := sum(map(len, found))) < count:
+            if tried > _MOST_DRAWS * (number + 20):
+                raise UnreachableError("The simulated robot reaches hardly any pose that suits.")
+            batch = min(max(tried, 2 * count), _LARGEST_BATCH)
+            drawn, tried = (
+                self.truth.rows(robot.mechanism.random_joints(self.generator, batch)),
+                tried + batch,
+            )
+            poses = robot.tool_poses(self.truth.values, drawn)
+            if len(joints := drawn.joints[holds(np.nan_to_num(poses))]):
+                samples = self._approached(joints)
+                found.append(samples[self._is_usable(samples)])
+        return concatenate(found)[:count]
 
     def reach(self, count: int, errors: PoseErrors) -> Samples:
         missing, found, places = np.arange(count), [], []
@@ -160,12 +185,15 @@ class SimulatedCell:
         return Calibration(fit, nothing, None, Verdict(warnings=("This is a simulator's truth.",)))
 
 
-def _hidden_values(cell: Cell, generator: np.random.Generator, error_scale: float) -> Array:
-    parameters = cell.parameters()
+def _hidden_values(
+    cell: Cell, parameters: Sequence[Parameter], generator: np.random.Generator, error_scale: float
+) -> Array:
     nominal = nominal_values(parameters)
     sizes = np.array([_error_size(parameter) for parameter in parameters])
-    values = nominal + error_scale * sizes * generator.normal(size=len(parameters))
-    is_tracked = any(isinstance(measurement, Tracked) for measurement in cell.measurements)
+    drawn = sizes > 0
+    values = nominal.copy()
+    values[drawn] += error_scale * sizes[drawn] * generator.normal(size=drawn.sum())
+    is_tracked = any(isinstance(each, Tracked) and each.sees_world for each in cell.measurements)
     if is_tracked and "base" not in cell.document:
         anywhere = transforms.from_parts(
             rotations.from_quaternion(generator.normal(size=4)),
@@ -181,6 +209,8 @@ def _hidden_values(cell: Cell, generator: np.random.Generator, error_scale: floa
 
 
 def _error_size(parameter: Parameter) -> float:
-    return (
-        min(parameter.sigma, _MOUNTING_ERROR) if parameter.role is Role.FRAME else parameter.sigma
-    )
+    if parameter.role is Role.FRAME:
+        return min(parameter.sigma, _MOUNTING_ERROR)
+    if parameter.role in (Role.INSTRUMENT, Role.ARTEFACT) and parameter.is_wide:
+        return 0.0
+    return parameter.sigma
