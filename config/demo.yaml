@@ -3,6 +3,7 @@
   ros__parameters:
     settle: 0.05
     window: 0.15
+    image_period: 0.05
     use_gauge: true
 /**/runner:
   ros__parameters:

@@ -22,6 +22,10 @@
     reference_topic: "reference/pose"
     # The reference body's markers.
     reference_markers_topic: "reference/markers"
+    # A camera's Image or CompressedImage, with its camera_info beside it.
+    image_topic: "camera/image_raw"
+    # The least seconds between two images that are searched.
+    image_period: 0.1
     # With tf_tool: take poses from TF, in this frame.
     tf_parent: ""
     # The tracked tool's frame on TF. Empty: use tracker_topic.
@@ -56,6 +60,8 @@
     position_tolerance: 0.001
     # The largest RMS scatter of a rotation at rest, in radians.
     rotation_tolerance: 0.01
+    # The largest RMS scatter of a target's points at rest, in pixels.
+    pixel_tolerance: 1.0
     # How far some joint must be from the last sample for a new one, in metres or radians.
     least_move: 0.001
     # Seconds between samples in motion.
@@ -171,6 +177,8 @@
     stations: 30
     # Messages a second on each stream.
     rate: 100.0
+    # Images a second, of a camera's board.
+    image_rate: 12.0
     # The share of the commanded speed, as on a teach pendant.
     speed_scaling: 1.0
     # The frame that the tracker's poses name.

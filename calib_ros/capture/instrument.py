@@ -15,7 +15,9 @@ from calib_ros.geometry import rotations
 from calib_ros.measurements.measurement import Source
 from calib_ros.units import joint_unit_sizes, shown
 
+OUT_OF_VIEW = "the target is not in view"
 _FARTHEST = 100.0  # metres; a tracker that reads more is probably not in metres
+_UNITS = {"position": "m", "rotation": "rad", "pixel": "px"}
 _HIDDEN = (math.nan,) * 3
 
 
@@ -32,7 +34,7 @@ class Instrument:
 
     @property
     def follows_tool(self) -> bool:
-        return self.source.topic.startswith("tracker/")
+        return self.source.topic.startswith("tracker/") or self.source.is_camera
 
     def cleaned(self, values: Sequence[float]) -> tuple[float, ...] | str:
         """The reading in SI units, or why it is none. Drivers mark a hidden body in these ways."""
@@ -41,6 +43,10 @@ class Instrument:
             values = values[:3]
         if len(values) != size:
             return f"{len(values)} values in place of {size}"
+        if self.source.is_camera:
+            # One object for every NaN, so that equal readings compare equal.
+            pixels = tuple(value if math.isfinite(value) else math.nan for value in values)
+            return pixels if any(map(math.isfinite, pixels)) else OUT_OF_VIEW
         if not self.source.is_tracked:
             scaled = tuple(
                 factor * value for factor, value in zip(self._factors, values, strict=True)
@@ -88,9 +94,12 @@ class Instrument:
         counts = np.where(2 * seen.sum(axis=0) >= len(seen), seen.sum(axis=0), np.nan)
         mean = np.nansum(lengths, axis=0) / counts
         if np.isnan(mean).all():
-            raise CaptureError(f"No marker on {self.track.traffic.topic} is seen steadily.")
+            raise CaptureError(f"No point on {self.track.traffic.topic} is seen steadily.")
         size = 3 if self.source.is_tracked else 1
         variances = np.nan_to_num(np.nansum((lengths - mean) ** 2, axis=0) / counts)
+        if self.source.is_camera:
+            self._require_rest({"pixel": math.sqrt(2 * variances[np.isfinite(mean)].mean())})
+            return dict(zip(self.source.columns, mean.tolist(), strict=True))
         scatter = {"position": math.sqrt(variances.reshape(-1, size).sum(axis=1).max())}
         if self.source.kind == "pose":
             matrices = rotations.from_quaternion(readings[:, 3:])
@@ -110,8 +119,8 @@ class Instrument:
         return columns | scatters | sigmas
 
     def _require_rest(self, scatter: dict[str, float]) -> None:
-        for (quantity, size), unit in zip(scatter.items(), ("m", "rad"), strict=False):
-            limit = getattr(self.settings, f"{quantity}_tolerance")
+        for quantity, size in scatter.items():
+            limit, unit = getattr(self.settings, f"{quantity}_tolerance"), _UNITS[quantity]
             if size > limit:
                 raise CaptureError(
                     f"The {quantity} on {self.track.traffic.topic} scatters by "

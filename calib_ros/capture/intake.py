@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from calib_ros.capture import decoding
+from calib_ros.capture.camera_stream import CameraStream
 from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.tf_graph import TfGraph
@@ -20,6 +21,7 @@ from calib_ros.errors import CaptureError, CellError, SampleError, listing, sugg
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.measurements import Measurement
+from calib_ros.measurements.camera import IMAGE_TOPIC
 from calib_ros.measurements.measurement import Source
 from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
 from calib_ros.samples import Samples
@@ -51,6 +53,7 @@ class Intake:
         self._tf = TfGraph()
         self._check()
         self._on_tf: dict[Source, str] = {}
+        self.cameras: dict[Source, CameraStream] = {}
         self.joint_routes = self._joint_routes()
         self.routes = [*self.joint_routes]
         joint_topic = ", ".join(route.topic for route in self.routes)
@@ -93,7 +96,7 @@ class Intake:
         mode = mode or self.settings.mode
         if mode == "trigger":
             return TriggerWatch(self.pairing, sources, since, self._triggers)
-        if mode == "motion" and sources and sources[0].is_tracked:
+        if mode == "motion" and sources and (sources[0].is_tracked or sources[0].is_camera):
             return MotionWatch(self.pairing, sources, since)
         return RestWatch(self.pairing, sources, since)
 
@@ -106,6 +109,8 @@ class Intake:
         )
         if station is None or (named is None and not group):
             raise CaptureError("The node stood still while the group or the station was named.")
+        for source in (each for each in measurement.sources if each in self.cameras):
+            sample = sample.with_columns(self.cameras[source].lens_columns(measurement.name))
         sample = sample.with_label("station", station) if station else sample
         sample = sample.with_label("group", group or named or "")
         return sample.with_label("measurement", measurement.name)
@@ -138,6 +143,8 @@ class Intake:
                 replace(r, take=partial(self._take_sensors, source)) for r in self.joint_routes
             ]
             return f"{self.joint_routes[0].topic} ({listing(source.columns)})"
+        if source.is_camera:
+            return self._add_camera(source)
         topic, frame = {
             "tracker/pose": (settings.tracker_topic, settings.tf_tool),
             "reference/pose": (settings.reference_topic, settings.tf_reference),
@@ -150,6 +157,17 @@ class Intake:
             return f"/tf ({settings.tf_parent} to {frame})"
         self.routes.append(Route(self._resolve(topic), source.kind, partial(self._take, source)))
         return self.routes[-1].topic
+
+    def _add_camera(self, source: Source) -> str:
+        camera = next(each for each in self.cell.cameras if source in each.sources)
+        topic = self._resolve(
+            self.settings.image_topic if source.topic == IMAGE_TOPIC else source.topic
+        )
+        self.cameras[source] = stream = CameraStream(camera, topic, lambda: self.pairing)
+        self.routes.append(Route(topic, source.kind, stream.take))
+        if camera.stated_lens is None:
+            self.routes.append(Route(stream.info_topic, "camera_info", stream.take_info))
+        return topic
 
     def _take_joints(self, message: Any, arrival: float) -> None:
         stamp = decoding.seconds(message.header.stamp)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.capture.instrument import Instrument
+from calib_ros.capture.instrument import OUT_OF_VIEW, Instrument
 from calib_ros.capture.joint_tracks import DIRECTION, MOVED_AT, VALUE, JointTracks
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
@@ -76,13 +76,19 @@ class Pairing:
     ) -> None:
         instrument = self.instruments[source]
         traffic, reading = instrument.track.traffic, instrument.cleaned(values)
-        stamp = traffic.note(stamp, arrival) - source.is_tracked * self.settings.tracker_delay
+        is_delayed = source.is_tracked or source.is_camera
+        stamp = traffic.note(stamp, arrival) - is_delayed * self.settings.tracker_delay
         if isinstance(reading, str):
             traffic.reject(reading)
         elif not self._is_in_order(instrument.track, stamp):
             traffic.reject("stamp does not advance")
         else:
             instrument.add(stamp, arrival, frame, reading)
+
+    def reject(self, source: Source, stamp: float, arrival: float, reason: str) -> None:
+        traffic = self.instruments[source].track.traffic
+        traffic.note(stamp, arrival)
+        traffic.reject(reason)
 
     def span(self, sources: Sequence[Source]) -> tuple[float, float]:
         """The stamps between which all these have data; the first is larger if there are none."""
@@ -114,6 +120,8 @@ class Pairing:
             if track.stamps and now - track.arrival <= patience:
                 continue
             topic, fault = track.traffic.topic, track.traffic.last_rejection
+            if fault == OUT_OF_VIEW:
+                raise CaptureError(f"On {topic}, {fault}. Aim at it, or check `target`.")
             if fault:
                 raise CaptureError(f"{topic} gives no valid data ({fault}). Check its driver.")
             if name:

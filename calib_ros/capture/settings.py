@@ -26,6 +26,10 @@ class CaptureSettings:
     markers_topic: str = option("tracker/markers", "The tool's markers, as a PoseArray.")
     reference_topic: str = option("reference/pose", "The reference body's pose.")
     reference_markers_topic: str = option("reference/markers", "The reference body's markers.")
+    image_topic: str = option(
+        "camera/image_raw", "A camera's Image or CompressedImage, with its camera_info beside it."
+    )
+    image_period: float = option(0.1, "The least seconds between two images that are searched.")
     tf_parent: str = option("", "With tf_tool: take poses from TF, in this frame.")
     tf_tool: str = option("", "The tracked tool's frame on TF. Empty: use tracker_topic.")
     tf_reference: str = option("", "The reference body's frame on TF. Empty: use reference_topic.")
@@ -59,6 +63,12 @@ class CaptureSettings:
     )
     rotation_tolerance: float = option(
         1e-2, "The largest RMS scatter of a rotation at rest, in radians.", positive=True, live=True
+    )
+    pixel_tolerance: float = option(
+        1.0,
+        "The largest RMS scatter of a target's points at rest, in pixels.",
+        positive=True,
+        live=True,
     )
     least_move: float = option(
         1e-3,

@@ -21,6 +21,7 @@ from calib_ros.nodes.frames import Frames, frames_of, require_publishable
 from calib_ros.nodes.history_services import HistoryServices
 from calib_ros.nodes.joint_points import points_message
 from calib_ros.nodes.live_description import LiveDescription
+from calib_ros.nodes.optical_frames import OpticalFrames
 from calib_ros.nodes.options import StoreOptions, declare_options
 from calib_ros.nodes.planner_services import Applied, PlannerServices
 from calib_ros.nodes.running import run_node
@@ -71,7 +72,7 @@ class CalibrationNode(Node):
         self._samples = self.create_client(
             GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
         )
-        self._static = StaticFrames(self)
+        self._static, self._optical = StaticFrames(self), OpticalFrames(self)
         self._results = self.create_publisher(Result, "~/result", messages.LATCHED)
         self._description = LiveDescription(self, self._waiter, self._store, self._options)
         self._description.connect(self._options.robot_state_publisher)
@@ -211,6 +212,7 @@ class CalibrationNode(Node):
         self._applied = Applied(name, calibration.model, frames.base.header.frame_id)
         self._in_force = calibration
         self._static.publish(frames.static, frames.shared)
+        self._optical.publish(frames.optical)
         self._description.publish(self._published_model(calibration))
         self._results.publish(self._result(name, calibration))
         self.get_logger().info(" ".join([f"'{name}' is applied.", *frames.notes]))
@@ -248,7 +250,7 @@ class CalibrationNode(Node):
             return diagnostics.Status(diagnostics.ERROR, " ".join(failures), values)
         if self._description.refusal:
             return diagnostics.Status(diagnostics.ERROR, self._description.refusal, values)
-        if doubt := self._static.rivalry or self._description.failure:
+        if doubt := self._static.rivalry or self._optical.doubt or self._description.failure:
             return diagnostics.Status(diagnostics.WARN, doubt, values)
         state = (
             f"'{self._applied_name}' is applied." if self._applied_name else "Nothing is applied."

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+from calib_ros.arrays import Array
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
 from calib_ros.errors import CalibError, CaptureError, SampleError
@@ -27,6 +30,7 @@ from calib_ros.nodes.waiting import Waiter, steady_timer
 from calib_ros.options import option
 from calib_ros.samples import Samples, named
 from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
+from calib_ros.vision.detection import with_marks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +91,10 @@ class CaptureNode(Node):
         except CalibError:
             store.close()
             raise
+        if searching := [each for each in streams.intake.cameras.values() if each.is_of_images]:
+            self._detections = self.create_publisher(Image, "~/detections", 1)
+            for each in searching:
+                each.on_search = self._show_detection
         if store.repair:
             self.get_logger().warning(store.repair)
         self.get_logger().info(f"{len(store)} samples in {store.path}")
@@ -177,6 +185,10 @@ class CaptureNode(Node):
         parts = self._parts.require()
         kept, self._markers_are_stale = parts.store.clear(), True
         response.message = f"The samples are kept in {kept}."
+
+    def _show_detection(self, header: Header, image: Array, pixels: Array) -> None:
+        if self._detections.get_subscription_count():
+            self._detections.publish(messages.image_message(header, with_marks(image, pixels)))
 
     def _show_samples(self) -> None:
         parts = self._parts.made

@@ -16,6 +16,7 @@ from calib_ros.measurements.measurement import Source
 from calib_ros.nodes import messages
 from calib_ros.nodes.stalls import Stalls
 from calib_ros.nodes.subscriptions import Subscriptions, full_name
+from calib_ros.nodes.waiting import steady_timer
 
 
 class LiveStreams:
@@ -29,6 +30,10 @@ class LiveStreams:
         self.pairing = self.intake.pairing
         routes = self.intake.joint_routes if joints_only else self.intake.routes
         self._subscriptions = Subscriptions(node, routes)
+        self._cameras = [] if joints_only else list(self.intake.cameras.values())
+        for camera in self._cameras:
+            camera.work_in_background()
+        self._timers = [steady_timer(node, 0.01, camera.collect) for camera in self._cameras]
         self._stalls = Stalls(node)
         self.has_backlog = self.intake.has_backlog = self._stalls.has_backlog
         self._counted_at, self._counts = time.monotonic(), [0] * len(self.pairing.traffic())
@@ -37,6 +42,8 @@ class LiveStreams:
     def close(self) -> None:
         self._subscriptions.close()
         self._stalls.close()
+        for timer in self._timers:
+            self._node.destroy_timer(timer)
 
     def retune(self, overrides: CaptureSettings) -> None:
         self.intake.settings = capture_settings(self.intake.cell, overrides)
@@ -51,6 +58,8 @@ class LiveStreams:
         """Why the joints and these sources cannot give a sample now, if so."""
         try:
             self.pairing.check_streams(self._stalls.heard_until(), sources)
+            for source in (each for each in sources if each in self.intake.cameras):
+                self.intake.cameras[source].lens_columns("")
         except CaptureError as error:
             return f"{error} {self._subscriptions.faults}".strip()
         return ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +12,11 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamp
 from rclpy.node import Node
 from rclpy.publisher import PublisherEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
 
 from calib_ros.arrays import Array
-from calib_ros.capture.decoding import seconds
+from calib_ros.capture.decoding import numbers, seconds
 from calib_ros.errors import SampleError
 from calib_ros.geometry import transforms
 from calib_ros.msg import Sample
@@ -55,6 +58,19 @@ def transform_message(parent: str, child: str, parent_from_child: Array) -> Tran
         child_frame_id=child, transform=Transform(translation=shift, rotation=pose.orientation)
     )
     message.header.frame_id = parent
+    return message
+
+
+def matrix_of(transform: TransformStamped) -> Array:
+    with np.errstate(invalid="ignore"):
+        return transforms.from_xyz_quaternion(np.array(numbers(transform)))
+
+
+def image_message(header: Header, image: Array) -> Image:
+    """Of (h, w) grey levels, or of (h, w, 3) in BGR."""
+    encoding, (height, width) = "mono8" if image.ndim == 2 else "bgr8", image.shape[:2]
+    message = Image(header=header, height=height, width=width, encoding=encoding)
+    message.step, message.data = image[0].size, array("B", image.tobytes())
     return message
 
 

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import CameraInfo, Image, JointState
 from std_msgs.msg import Float64MultiArray, Header, String
 
+from calib_ros.capture.camera_stream import info_topic
 from calib_ros.capture.decoding import seconds
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.sample_table import format_samples
+from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.measurement import Source
 from calib_ros.nodes import messages
 from calib_ros.nodes.options import CellOptions, declare_options
@@ -23,11 +25,14 @@ from calib_ros.nodes.simulated_controller import SimulatedController
 from calib_ros.options import option
 from calib_ros.simulation.live_robot import LiveRobot
 from calib_ros.simulation.simulated_cell import SimulatedCell
+from calib_ros.vision.lens import Lens
 
 _TYPES = {
     "pose": PoseStamped,
     "position": PoseStamped,
     "markers": PoseArray,
+    "pixels": PoseArray,
+    "image": Image,
     "gauge": Float64MultiArray,
 }
 
@@ -41,6 +46,7 @@ class SimulatorOptions(CellOptions):
     latency: float = option(0.0, "Seconds by which the tracker lags behind its stamps.")
     stations: int = option(30, "Poses on ~/stations, for each measurement.", positive=True)
     rate: float = option(100.0, "Messages a second on each stream.", positive=True)
+    image_rate: float = option(12.0, "Images a second, of a camera's board.", positive=True)
     speed_scaling: float = option(
         1.0, "The share of the commanded speed, as on a teach pendant.", positive=True, live=True
     )
@@ -80,6 +86,13 @@ class SimulatorNode(Node):
             for topic, kind in kinds.items()
             if kind in _TYPES
         }
+        self._infos = {
+            camera: self.create_publisher(CameraInfo, info_topic(camera.sources[0].topic), 10)
+            for camera in simulated.cell.cameras
+        }
+        if self._infos:
+            self._publish_images()
+            self.create_timer(1 / options.image_rate, self._publish_images)
         self._truth.publish(String(data=format_calibration(simulated.truth_as_calibration())))
         self._stations.publish(String(data=format_samples(self._robot.stations)))
         self._robot.motion.set_pace(messages.now(self), options.speed_scaling)
@@ -101,10 +114,12 @@ class SimulatorNode(Node):
             )
         )
         header = Header(stamp=now, frame_id=self._options.world_frame)
+        frames = {each.sources[0]: _optical_frame(each) for each in self._infos}
         # A pose serves a position measurement on the same topic too.
         by_size = sorted(moment.readings, key=lambda source: len(source.columns))
         for topic, source in {source.topic: source for source in by_size}.items():
-            self._streams[topic].publish(_message(source, header, moment.readings[source]))
+            own = Header(stamp=now, frame_id=frames[source]) if source in frames else header
+            self._streams[topic].publish(_message(source, own, moment.readings[source]))
         if moment.has_touched:
             self._trigger.publish(header)
         if self._true_pose.get_subscription_count() and np.isfinite(moment.pose).all():
@@ -112,12 +127,35 @@ class SimulatorNode(Node):
                 PoseStamped(header=header, pose=messages.pose_messages(moment.pose[None])[0])
             )
 
+    def _publish_images(self) -> None:
+        now = self.get_clock().now().to_msg()
+        pose = self._robot.seen_pose(seconds(now))
+        for camera, publisher in self._infos.items():
+            header, [source] = Header(stamp=now, frame_id=_optical_frame(camera)), camera.sources
+            publisher.publish(_camera_info(header, camera.lens))
+            if source.kind == "image" and np.isfinite(pose).all():
+                image = self._robot.image(camera, pose)
+                self._streams[source.topic].publish(messages.image_message(header, image))
+
+
+def _optical_frame(camera: Camera) -> str:
+    return camera.frame or f"{camera.name}_optical_frame"
+
+
+def _camera_info(header: Header, lens: Lens) -> CameraInfo:
+    (width, height), matrix = map(int, lens.extent), lens.matrix
+    info = CameraInfo(header=header, width=width, height=height, distortion_model=lens.model)
+    info.d, info.k = lens.values[4:].tolist(), matrix.ravel()
+    info.r, info.p = np.eye(3).ravel(), (matrix @ np.eye(3, 4)).ravel()
+    return info
+
 
 def _message(source: Source, header: Header, values: list[float]) -> Any:
     if source.kind == "gauge":
         return Float64MultiArray(data=values)
-    if source.kind == "markers":
-        points = np.reshape(values, (-1, 3)).tolist()
+    if source.kind in ("markers", "pixels"):
+        size = 3 if source.kind == "markers" else 2
+        points = np.pad(np.reshape(values, (-1, size)), ((0, 0), (0, 3 - size))).tolist()
         return PoseArray(
             header=header, poses=[Pose(position=Point(x=x, y=y, z=z)) for x, y, z in points]
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
@@ -65,6 +66,8 @@ class StaticFrames:
     def _hear(self, message: TFMessage) -> None:
         for frame in message.transforms:
             is_rival = frame.child_frame_id.lstrip("/") in self._children and frame not in self._own
+            # A robot_state_publisher with the calibrated URDF gives a camera the same place.
+            is_rival = is_rival and not any(_are_alike(frame, own) for own in self._frames)
             if is_rival and frame.child_frame_id == self._shared and self._gives_way(frame):
                 return
             if is_rival and not self.rivalry:
@@ -90,3 +93,9 @@ class StaticFrames:
         self._shared = ""
         self._node.executor.create_task(self.publish, frames)
         return True
+
+
+def _are_alike(one: TransformStamped, other: TransformStamped) -> bool:
+    if (one.header.frame_id, one.child_frame_id) != (other.header.frame_id, other.child_frame_id):
+        return False
+    return np.allclose(messages.matrix_of(one), messages.matrix_of(other), rtol=0, atol=1e-9)

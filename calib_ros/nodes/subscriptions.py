@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import SubscriptionEventCallbacks
 
 from calib_ros.capture.decoding import TYPES
@@ -18,6 +18,9 @@ from calib_ros.nodes import messages
 from calib_ros.nodes.waiting import steady_timer
 
 ALL_STATIC_FRAMES = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Without resending, one lost packet costs a whole image.
+_WHOLE_IMAGES = QoSProfile(depth=2)
+_ANY_IMAGES = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def full_name(node: Node, topic: str) -> str:
@@ -45,7 +48,7 @@ class Subscriptions:
         self._routes: dict[str, list[Route]] = {}
         for route in routes:
             self._routes.setdefault(route.topic, []).append(route)
-        self._open: dict[str, tuple[str, Any]] = {}
+        self._open: dict[str, tuple[str, Any, QoSProfile]] = {}
         self._faults: dict[str, str] = {}
         self._follow_graph()
         self._timer = steady_timer(node, 0.25, self._follow_graph)
@@ -61,7 +64,7 @@ class Subscriptions:
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
-        for _, subscription in self._open.values():
+        for _, subscription, _ in self._open.values():
             self._node.destroy_subscription(subscription)
 
     def _follow_graph(self) -> None:
@@ -69,16 +72,20 @@ class Subscriptions:
             known = [
                 kind for kind in TYPES[routes[0].kind] if all(kind in TYPES[r.kind] for r in routes)
             ]
-            published = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
+            publishers = self._node.get_publishers_info_by_topic(topic)
+            published = {each.topic_type for each in publishers}
             usable = [kind for kind in known if kind in published]
             self._faults.pop(topic, None)
             if published and not usable and routes[0].required:
                 self._faults[topic] = f"{topic} is a {min(published)}, not {' or '.join(known)}."
-            present = self._open[topic][0] if topic in self._open else None
-            if known and (present is None or (usable and present not in usable)):
-                self._subscribe(topic, (usable or known)[0], routes)
+            qos = _suited_qos(topic, routes[0].kind, [each.qos_profile for each in publishers])
+            present, _, had = self._open.get(topic, (None, None, None))
+            if known and (
+                present is None or (usable and (present not in usable or had is not qos))
+            ):
+                self._subscribe(topic, (usable or known)[0], routes, qos)
 
-    def _subscribe(self, topic: str, kind: str, routes: list[Route]) -> None:
+    def _subscribe(self, topic: str, kind: str, routes: list[Route], qos: QoSProfile) -> None:
         node = self._node
         if topic in self._open:
             node.destroy_subscription(self._open.pop(topic)[1])
@@ -89,11 +96,21 @@ class Subscriptions:
                 route.take(message, arrival)
 
         package, _, name = kind.split("/")
-        qos = ALL_STATIC_FRAMES if topic == "/tf_static" else messages.STREAM
         message_type = getattr(import_module(f"{package}.msg"), name)
         # The executor polls every event handler for every message, and `faults` tells as much.
         no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
         self._open[topic] = (
             kind,
             node.create_subscription(message_type, topic, take, qos, event_callbacks=no_events),
+            qos,
         )
+
+
+def _suited_qos(topic: str, kind: str, offered: Sequence[QoSProfile]) -> QoSProfile:
+    if kind == "image":
+        is_reliable = all(each.reliability == ReliabilityPolicy.RELIABLE for each in offered)
+        return _WHOLE_IMAGES if offered and is_reliable else _ANY_IMAGES
+    is_latched = all(each.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in offered)
+    if kind == "camera_info" and offered and is_latched:
+        return messages.LATCHED
+    return ALL_STATIC_FRAMES if topic == "/tf_static" else messages.STREAM
