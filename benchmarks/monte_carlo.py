@@ -4,10 +4,11 @@ import one_thread  # noqa: F401  # isort: skip
 
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scenarios import chains, trust, use
+from scenarios import cameras, chains, trust, use
 from scenarios.common import shipped
 
 
@@ -97,6 +98,30 @@ def joint_terms():
         )
 
 
+def camera():
+    for robot, observer in product(("ur5", "stewart"), ("tool", "world")):
+        for case, keys in cameras.CASES.items():
+            runs = [cameras.true_and_stated(robot, observer, seed, **keys) for seed in range(30)]
+            true, stated = np.sqrt(np.mean([np.square(each[:2]) for each in runs], axis=0))
+            yield (
+                f"{robot}, observer {observer}, {case}: true {1e3 * true:.3f} mm, over stated "
+                f"{true / stated:.2f}; {sum(bool(r[2].diagnosis) for r in runs)} false alarms"
+            )
+
+
+def camera_mistakes():
+    for robot, observer, mistake in product(
+        ("ur5", "stewart"), ("tool", "world"), cameras.MISTAKES
+    ):
+        runs = [cameras.with_mistake(robot, observer, seed, mistake) for seed in range(8)]
+        passed = [ratio for found, ratio in runs if found.verdict.fit_to_apply]
+        named = sum(cameras.is_named(found, mistake) for found, _ in runs)
+        yield (
+            f"{robot}, observer {observer}, {mistake}: named in {named} of 8; {len(passed)} fit to "
+            f"apply, with at most {max(passed, default=0):.2f} of the nominal geometry's error"
+        )
+
+
 PARTS = [
     coverage,
     imperfections,
@@ -107,6 +132,8 @@ PARTS = [
     drift,
     closed_chains,
     joint_terms,
+    camera,
+    camera_mistakes,
 ]
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ ROOT = Path(__file__).resolve().parent.parent
 _PRIVATE = ("PYTHONPATH", "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE")
 
 
-def run_peer(name: str, *arguments: object) -> dict:
-    """Runs peers/run_NAME.py with the packages of peers/NAME.txt. Gives the JSON it prints."""
+def run_peer(name: str, *arguments: object, script: str = "") -> dict:
+    """Runs peers/run_NAME.py, or that script, with peers/NAME.txt. Gives the JSON it prints."""
     peers, folder = ROOT / "benchmarks" / "peers", ROOT / ".build" / "peers" / name
     environment = {key: value for key, value in os.environ.items() if key not in _PRIVATE}
     python, wanted = folder / "bin" / "python", peers / f"{name}.txt"
@@ -30,4 +30,4 @@ def run_peer(name: str, *arguments: object) -> dict:
         run(sys.executable, "-m", "venv", "--clear", folder)
         run(python, "-m", "pip", "install", "-r", wanted)
         installed.write_text(wanted.read_text())
-    return json.loads(run(python, peers / f"run_{name}.py", *arguments).splitlines()[-1])
+    return json.loads(run(python, peers / f"run_{script or name}.py", *arguments).splitlines()[-1])
