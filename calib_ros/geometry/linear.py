@@ -14,3 +14,18 @@ def independent_columns(matrix: Array, count: int) -> list[int]:
         direction = rest[:, pivots[-1]] / sizes[pivots[-1]]
         rest -= np.outer(direction, direction @ rest)
     return pivots
+
+
+def complement(matrices: Array) -> Array:
+    """(N, n - F, n) orthonormal rows that are square to the columns of (N, n, F) matrices.
+
+    By Householder's reflections, so that they change smoothly with the matrices.
+    """
+    count, rows, columns = matrices.shape
+    rest = np.concatenate([matrices, np.broadcast_to(np.eye(rows), (count, rows, rows))], axis=2)
+    for _ in range(columns):
+        normals = rest[:, :, 0].copy()
+        normals[:, 0] += np.copysign(np.linalg.norm(normals, axis=1), normals[:, 0])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        rest = rest[:, 1:, 1:] - 2 * normals[:, 1:, None] * (normals[:, None] @ rest[:, :, 1:])
+    return rest

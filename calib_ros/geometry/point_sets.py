@@ -75,3 +75,20 @@ def sphere_centre(points: Array, radii: Array) -> Array:
         centres += (inverse @ (distances - radii)[..., None])[..., 0]
     misses = np.linalg.norm(arms - centres[:, None], axis=-1) - radii
     return mean + centres[np.argmin(np.sum(misses**2, axis=1))]
+
+
+def centre_and_offset(points: Array, lengths: Array) -> Array:
+    """(4,): the point whose distances from (n, 3) points are the (n,) lengths plus one constant,
+    and that constant."""
+    arms, changes = points - points.mean(axis=0), lengths - lengths.mean()
+    squares = np.sum(arms**2, axis=1) - changes**2
+    unknowns = np.linalg.lstsq(
+        2 * np.column_stack([arms, changes]), squares - squares.mean(), rcond=1e-6
+    )[0]
+    # Errors of the points can make that mean distance absurd, so others are tried as well.
+    shortest, size = -changes.min(), np.sqrt(np.mean(np.sum(arms**2, axis=1)))
+    means = [max(unknowns[3], shortest), *(shortest + size * np.array([0.3, 1, 3, 9]))]
+    centres = np.array([sphere_centre(points, mean + changes) for mean in means])
+    offsets = np.linalg.norm(points - centres[:, None], axis=2) - lengths
+    best = np.argmin(offsets.std(axis=1))
+    return np.append(centres[best], offsets[best].mean())

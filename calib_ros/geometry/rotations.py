@@ -17,14 +17,24 @@ def skew(vectors: Array) -> Array:
     return (vectors.reshape(-1, 3) @ _CROSS).reshape(*vectors.shape, 3)
 
 
+def cross(first: Array, second: Array) -> Array:
+    """Of (..., 3) vectors. NumPy's own takes several times as long."""
+    found = np.empty(np.broadcast(first, second).shape)
+    for axis, one, other in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        found[..., axis] = (
+            first[..., one] * second[..., other] - first[..., other] * second[..., one]
+        )
+    return found
+
+
 def transposed(matrices: Array) -> Array:
     return np.swapaxes(matrices, -1, -2)
 
 
 def from_rotation_vector(vectors: Array) -> Array:
     """(..., 3) to (..., 3, 3)."""
-    angles, cross = _angles(vectors), skew(vectors)
-    return _IDENTITY + _sinc(angles) * cross + 0.5 * _sinc(angles / 2) ** 2 * (cross @ cross)
+    angles, across = _angles(vectors), skew(vectors)
+    return _IDENTITY + _sinc(angles) * across + 0.5 * _sinc(angles / 2) ** 2 * (across @ across)
 
 
 def to_rotation_vector(matrices: Array) -> Array:
@@ -44,24 +54,24 @@ def to_rotation_vector(matrices: Array) -> Array:
 
 def left_jacobian(vectors: Array) -> Array:
     """(..., 3, 3): the angular velocity, in the fixed frame, per change of a rotation vector."""
-    angles, cross = _angles(vectors), skew(vectors)
+    angles, across = _angles(vectors), skew(vectors)
     safe = np.maximum(angles, 1e-4)
     cubic = (safe - np.sin(safe)) / safe**3
-    return _IDENTITY + 0.5 * _sinc(angles / 2) ** 2 * cross + cubic * (cross @ cross)
+    return _IDENTITY + 0.5 * _sinc(angles / 2) ** 2 * across + cubic * (across @ across)
 
 
 def inverse_left_jacobian(vectors: Array) -> Array:
     """(..., 3, 3): the change of a rotation vector per angular velocity in the fixed frame."""
-    safe, cross = np.maximum(_angles(vectors), 1e-4), skew(vectors)
+    safe, across = np.maximum(_angles(vectors), 1e-4), skew(vectors)
     square = (1 - 0.5 * safe / np.tan(safe / 2)) / safe**2
-    return _IDENTITY - 0.5 * cross + square * (cross @ cross)
+    return _IDENTITY - 0.5 * across + square * (across @ across)
 
 
 def from_quaternion(quaternions: Array) -> Array:
     """(..., 4) as x, y, z, w, of any length but zero, to (..., 3, 3)."""
     units = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)
-    cross = skew(units[..., :3])
-    return _IDENTITY + 2 * (units[..., 3, None, None] * cross + cross @ cross)
+    across = skew(units[..., :3])
+    return _IDENTITY + 2 * (units[..., 3, None, None] * across + across @ across)
 
 
 def to_quaternion(matrices: Array) -> Array:
