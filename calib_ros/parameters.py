@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -10,11 +10,15 @@ import numpy as np
 from calib_ros.arrays import Array
 
 # One sigma of each family of parameters, where the search for its true size starts.
-# That of compliance is the sag under a joint's usual load, and that of a field or map its RMS.
+# That of a spool is its error at the usual travel, that of compliance the sag under a joint's
+# usual load, and that of a field or map its RMS. Cable robots have anchors and winches.
 _FAMILIES = {
     "length": (1e-3, "m"),
     "angle": (1e-3, "rad"),
+    "anchor": (0.02, "m"),
     "gain": (1e-3, ""),
+    "winch": (0.01, ""),
+    "spool": (3e-3, "m or rad"),
     "backlash": (1e-4, "m or rad"),
     "harmonics": (1e-4, "m or rad"),
     "compliance": (1e-4, "m or rad"),
@@ -23,6 +27,9 @@ _FAMILIES = {
 }
 TYPICAL_TOLERANCES = {family: size for family, (size, _) in _FAMILIES.items()}
 FAMILY_UNITS = {family: unit for family, (_, unit) in _FAMILIES.items()}
+# A tolerance that is stated for the second also holds for the first.
+_KINDS_OF = {"anchor": "length", "winch": "gain"}
+GEOMETRY_FAMILIES = ("length", "angle", "anchor")
 # So wide that they act only where the samples say nothing, and keep the result finite there.
 WIDE_SIGMAS = {"m": 100.0, "rad": 10.0}
 
@@ -76,7 +83,8 @@ class Parameter:
 
 def tolerance_of(family: str, tolerances: Mapping[str, float]) -> float | None:
     """Its own, or else that of the family which it is a part of."""
-    return tolerances.get(family, tolerances.get(family.partition(".")[0]))
+    whole = family.partition(".")[0]
+    return tolerances.get(family, tolerances.get(_KINDS_OF.get(whole, whole)))
 
 
 def typical_tolerance(family: str) -> float:
@@ -93,6 +101,10 @@ def angle(name: str, nominal: float) -> Parameter:
     """An angle of the mechanism's drawing, in radians."""
     sigma = TYPICAL_TOLERANCES["angle"]
     return Parameter(name, float(nominal), "rad", Role.GEOMETRY, sigma, "angle")
+
+
+def in_family(parameter: Parameter, family: str) -> Parameter:
+    return replace(parameter, family=family, sigma=typical_tolerance(family))
 
 
 def point(name: str, nominal: Array) -> list[Parameter]:

@@ -10,6 +10,8 @@ _SHOWN = {
     "rad": ("deg", 180 / math.pi),
     "": ("%", 100.0),
     "s": ("ms", 1e3),
+    "1/m": ("mm/m^2", 1e3),
+    "1/rad": ("mrad/rad^2", 1e3),
     "px": ("px", 1.0),
     "1": ("", 1.0),
     "m or rad": ("mm or mrad", 1e3),

@@ -118,11 +118,12 @@ def _robot(settings: Section) -> Robot:
     section = settings.section("mechanism")
     mechanism = kind_of(section, MECHANISMS, "calib_ros.mechanisms")(section)
     names = _term_names(section)
+    # On serial arms a field has gained too little to be worth its time.
+    untried = {"field": not mechanism.is_parallel, "spool": not mechanism.has_cables}
     terms = [
         kind(mechanism, section)
         for name, kind in JOINT_TERMS.items()
-        # On serial arms a field has gained too little to be worth its time.
-        if name in names or ("auto" in names and (name != "field" or mechanism.is_parallel))
+        if name in names or ("auto" in names and not untried.get(name))
     ]
     unloaded = [term for term in terms if isinstance(term, Compliance) and not term.has_load]
     if unloaded and "compliance" in names:

@@ -1,5 +1,6 @@
 """Mechanisms turn joint values into poses."""
 
+from calib_ros.mechanisms.cable import Cable
 from calib_ros.mechanisms.cartesian import Cartesian
 from calib_ros.mechanisms.closed_chain import ClosedChain
 from calib_ros.mechanisms.dh import DenavitHartenberg
@@ -12,6 +13,7 @@ from calib_ros.mechanisms.urdf_chain import UrdfChain
 MECHANISMS: dict[str, type[Mechanism]] = {
     "urdf": UrdfChain,
     "stewart": Stewart,
+    "cable": Cable,
     "cartesian": Cartesian,
     "dh": DenavitHartenberg,
     "closed_chain": ClosedChain,

@@ -81,6 +81,7 @@ class ClosedChain(Mechanism):
         self._closure = Closure(
             links, loops, [links.variables.index(name) for name in names], guess, self.tip_link
         )
+        self.joints = replace(self.joints, surplus=self._closure.surplus)
         self.inner_joints = links.joints(links.variables[index] for index in self._closure.solved)
         self._drives, self._corrections = links.carriers(self.tip_link)
 
@@ -97,13 +98,32 @@ class ClosedChain(Mechanism):
             links.step_twists(frames) @ self._drives,
         )
         by_parameters, by_joints = self._closure.derivatives(frames, twists)
-        solved = self._closure.solved
         return Kinematics(
             np.where(np.isnan(variables[:, :1, None]), np.nan, links.pose(frames, self.tip_link)),
             twists * self._corrections + motion @ by_parameters,
             motion @ by_joints,
-            Inner(variables[:, solved], by_parameters[:, solved], by_joints[:, solved]),
         )
+
+    def inner(self, values: Array, joints: Array) -> Inner:
+        closure, variables = self._closure, self._closure.solve(values, joints)
+        frames = self._links.frames(values, variables)
+        by_parameters, by_joints = closure.derivatives(
+            frames, self._links.parameter_twists(values, frames)
+        )
+        found = [
+            each[:, closure.solved] for each in (variables[..., None], by_parameters, by_joints)
+        ]
+        if closure.surplus:
+            driven, across = closure.driven, closure.disagreements(frames)
+            gaps = (variables[:, driven] - joints)[..., None]
+            of_gaps = gaps, by_parameters[:, driven], by_joints[:, driven] - np.eye(len(driven))
+            found = [
+                np.concatenate([a, across @ b], axis=1) for a, b in zip(found, of_gaps, strict=True)
+            ]
+        return Inner(found[0][..., 0], found[1], found[2])
+
+    def mismatch(self, values: Array, joints: Array) -> Array:
+        return self._closure.solve(values, joints)[:, self._closure.driven] - joints
 
     def ground_from_base(self, values: Array, joints: Array) -> Array:
         frames = self._links.frames(values, self._closure.solve(values, joints))
@@ -135,7 +155,8 @@ class ClosedChain(Mechanism):
 
         def draw(number: int, share: float) -> Array:
             joints = home + share * (box.random(generator, number) - home)
-            variables = closure.solve(values, joints)
+            variables = closure.nearest(values, joints)
+            joints = variables[:, closure.driven] if closure.surplus else joints
             within = self.inner_joints.allow(variables[:, closure.solved]) & self.joints.allow(
                 joints
             )

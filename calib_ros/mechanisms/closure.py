@@ -8,7 +8,8 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError, listing
-from calib_ros.geometry.linear import independent_columns
+from calib_ros.geometry import rotations
+from calib_ros.geometry.linear import complement, independent_columns
 from calib_ros.mechanisms.link_tree import Frames, LinkTree
 from calib_ros.mechanisms.loops import Loop
 from calib_ros.memo import remembers_last
@@ -16,16 +17,19 @@ from calib_ros.parameters import nominal_values
 
 # Each is (the longest step in radians or sizes, the most steps); the second retries.
 _SCHEDULES = ((0.3, 30), (0.03, 250))
-_CLOSED = 1e-12
+_CLOSED = 1e-11
 _DEPENDENT = 1e-4  # of the largest singular value; a URDF's rounded numbers stay below it
 _SINGULAR = 1e-4  # of the determinant at home
-_STRAINED = 0.1  # the largest gap that an over-constrained loop may keep
+_STRAINED = 0.1  # the largest gap that an over-constrained loop, or a surplus joint, may keep
 
 
 class Closure:
     """At home it finds which equations repeat others, as a planar loop's do, and which joints are
     idle, such as a leg's spin between two balls. It drops the first and locks the second. What
     remains is square, so poses and their derivatives are exact even with errors in the geometry.
+
+    With more driven joints than freedoms, `surplus` equations are left over. The driven joints
+    then take the values nearest to their readings that satisfy those too.
     """
 
     def __init__(
@@ -40,7 +44,10 @@ class Closure:
         self.size = float(np.linalg.norm(np.ptp(spots, axis=0))) or 1.0
         self._units = np.where(links.joints(links.variables).slides, self.size, 1.0)
         passive = [index for index in range(len(guess)) if index not in self.driven]
-        self.home = self._assembled_home(values, guess, passive)
+        try:
+            self.home, failure = self._assembled_home(values, guess, passive), None
+        except CellError as error:  # the rough values of surplus joints cannot all hold
+            self.home, failure = self._assembled_home(values, guess, [*range(len(guess))]), error
 
         frames = links.frames(values, self.home[None])
         slopes = self._gaps(frames)[1][0] * self._units
@@ -51,22 +58,35 @@ class Closure:
         tip_motion = (links.step_twists(frames)[0] @ links.carriers(tip)[0] * self._units)[
             :, passive
         ]
-        self._require_determined(tip_motion @ directions[rank:].T, directions[rank:], passive)
-        if np.abs(basis[:, rank:].T @ slopes[:, self.driven]).max(initial=0.0) > 10 * _DEPENDENT:
-            raise CellError(
-                "The loops do not let the `joints` move one by one: there are more than "
-                "the mechanism "
-                "has freedoms, or `home` is singular. List extra encoders in a `sensors` "
-                "measurement."
-            )
-        self._in_loops = np.abs(np.array(self._drives)).sum(axis=(0, 1)) > 0
-        self._home_determinant = np.linalg.det(
-            self._equations @ slopes[:, self.solved] / self._units[self.solved]
+        others, strengths, _ = np.linalg.svd(basis[:, rank:].T @ slopes[:, self.driven])
+        self.surplus = int(np.sum(strengths > 10 * _DEPENDENT))
+        free_motions = tip_motion @ directions[rank:].T
+        free_motions[:3] /= self.size
+        is_loose = np.abs(free_motions).max(initial=0.0) > 10 * _DEPENDENT
+        if failure and (is_loose or not self.surplus):
+            raise failure
+        if is_loose:
+            raise self._loose(free_motions @ directions[rank:], passive)
+        self._all_equations = np.vstack(
+            [self._equations, (basis[:, rank:] @ others[:, : self.surplus]).T]
         )
+        # Disagreements are in radians, or in metres if a driven joint slides.
+        self._unit = float(self._units[self.driven].max())
+        self._in_loops = np.abs(np.array(self._drives)).sum(axis=(0, 1)) > 0
+        self._at_home = self._all_equations @ slopes[:, self.solved] / self._units[self.solved]
+        self._home_determinant = np.linalg.det(self._at_home[:rank])
+        if self.surplus:
+            self._require_lasting_surplus(values, passive, rank)
 
     @remembers_last
     def solve(self, values: Array, driven: Array) -> Array:
         """(N, V) variables at (N, J) driven ones; NaN where there is no assembly."""
+        found = self.nearest(values, driven)
+        strain = np.abs(found[:, self.driven] - driven) / self._units[self.driven]
+        return np.where(strain.max(axis=1, keepdims=True) < _STRAINED, found, np.nan)
+
+    def nearest(self, values: Array, driven: Array) -> Array:
+        """Likewise, however much surplus joints disagree."""
         found = np.full((len(driven), len(self.home)), np.nan)
         for longest_step, most_steps in _SCHEDULES:
             missing = np.isnan(found[:, 0]) & np.isfinite(driven).all(axis=1)
@@ -85,21 +105,64 @@ class Closure:
         )
         changes = np.zeros((len(slopes), len(self.home), causes.shape[2]))
         reached = np.flatnonzero(np.isfinite(slopes).all(axis=(1, 2)))
-        square = self._equations @ slopes[reached][..., self.solved]
-        changes[reached[:, None], self.solved] = (
-            -np.linalg.inv(square) @ self._equations @ causes[reached]
-        )
         count = parameter_twists.shape[2]
         changes[:, self.driven, count:] = np.eye(len(self.driven))
+        changes[reached] += self._closing(slopes[reached], causes[reached])
         return changes[..., :count], changes[..., count:]
+
+    def disagreements(self, frames: Frames) -> Array:
+        """(N, surplus, J): turns the driven joints' differences from their readings into as many
+        independent numbers as there are surplus joints."""
+        slopes, units = self._all_equations @ self._gaps(frames)[1], self._units[self.driven]
+        ties = complement(slopes[..., self.solved]) @ slopes[..., self.driven] * units
+        return (
+            complement(rotations.transposed(complement(rotations.transposed(ties))))
+            * self._unit
+            / units
+        )
 
     def firmness(self, values: Array, variables: Array) -> Array:
         """(N,): 1 at home, and 0 at a singularity."""
         slopes = self._gaps(self._links.frames(values, variables))[1]
-        return (
-            np.linalg.det(np.nan_to_num(self._equations @ slopes[..., self.solved]))
-            / self._home_determinant
-        )
+        return self._firmness(np.nan_to_num(slopes))
+
+    def _firmness(self, slopes: Array) -> Array:
+        own = self._all_equations @ slopes[..., self.solved]
+        if not self.surplus:
+            return np.linalg.det(own) / self._home_determinant
+        volumes = np.abs(np.linalg.det(rotations.transposed(own) @ own))
+        return np.sqrt(volumes / np.linalg.det(self._at_home.T @ self._at_home))
+
+    def _closing(self, slopes: Array, gaps: Array) -> Array:
+        """(N, V, c): the changes of the variables that close (N, m, c) gaps. Driven ones change
+        only if there is a surplus, and then as little as they can."""
+        slopes, gaps = self._all_equations @ slopes, self._all_equations @ gaps
+        changes = np.zeros((len(slopes), len(self.home), gaps.shape[2]))
+        passive = slopes[..., self.solved]
+        if self.surplus:
+            beyond, units = complement(passive), self._units[self.driven]
+            ties = beyond @ slopes[..., self.driven] * units
+            pulls = np.linalg.solve(ties @ rotations.transposed(ties), beyond @ gaps)
+            changes[:, self.driven] = -units[:, None] * (rotations.transposed(ties) @ pulls)
+            across = rotations.transposed(passive)
+            passive, gaps = across @ passive, across @ (gaps + slopes @ changes)
+        changes[:, self.solved] = -np.linalg.solve(passive, gaps)
+        return changes
+
+    def _require_lasting_surplus(self, values: Array, passive: list[int], rank: int) -> None:
+        """At a singular pose the joints seem to be more than the freedoms, too."""
+        nudge = 0.1 * np.sin(1 + np.arange(len(self.driven))) * self._units[self.driven]
+        near = self._follow(values, (self.home[self.driven] + nudge)[None], *_SCHEDULES[0])
+        slopes = np.nan_to_num(self._gaps(self._links.frames(values, near))[1][0]) * self._units
+        strengths = np.linalg.svd(slopes[:, passive], compute_uv=False)
+        if (
+            not self.surplus < len(self.driven)
+            or np.sum(strengths > _DEPENDENT * strengths.max()) != rank
+        ):
+            raise CellError(
+                "The loops do not let the `joints` move from `home`: it is singular, or the "
+                "mechanism is rigid. Choose another `home`, and check the loops."
+            )
 
     def _gaps(self, frames: Frames) -> tuple[Array, Array, list[Array]]:
         """(N, m), their (N, m, V) Jacobian, and each loop's Jacobian by a twist."""
@@ -130,16 +193,15 @@ class Closure:
             gaps, slopes, _ = self._gaps(self._links.frames(values, variables))
             steps = np.zeros_like(variables)
             steps[:, self.driven] = wanted[rows] - variables[:, self.driven]
-            left = (gaps + (slopes @ steps[..., None])[..., 0]) @ self._equations.T
-            square = self._equations @ slopes[..., self.solved]
-            firm = np.linalg.det(square) / self._home_determinant > _SINGULAR
-            closed = np.abs(np.hstack([left, steps])).max(axis=1) < _CLOSED
+            left = gaps + (slopes @ steps[..., None])[..., 0]
+            if (firm := self._firmness(slopes) > _SINGULAR).any():
+                steps[firm] += self._closing(slopes[firm], left[firm, :, None])[..., 0]
+            closed = np.abs(steps / self._units).max(axis=1) < _CLOSED
             good = firm & closed & (np.abs(gaps).max(axis=1) < _STRAINED)
-            found[rows[good]] = variables[good]
+            found[rows[good]] = (variables + steps)[good]
             if not (going := firm & ~closed).any():
                 break
             steps, rows = steps[going], rows[going]
-            steps[:, self.solved] = -np.linalg.solve(square[going], left[going, :, None])[..., 0]
             excess = np.abs(steps / self._units).max(axis=1, keepdims=True) / longest_step
             variables = variables[going] + steps / np.maximum(excess, 1.0)
         return found
@@ -167,16 +229,12 @@ class Closure:
             )
         return home
 
-    def _require_determined(self, tip_motions: Array, idle: Array, passive: list[int]) -> None:
-        tip_motions[:3] /= self.size
-        if np.abs(tip_motions).max(initial=0.0) > 10 * _DEPENDENT:
-            shares = np.abs(tip_motions @ idle).max(axis=0)
-            loose = [
-                self._links.variables[passive[i]]
-                for i in np.flatnonzero(shares > 0.1 * shares.max())
-            ]
-            raise CellError(
-                "The `joints` and the loops leave the tip free to move, by "
-                f"{listing(loose)}. Add a "
-                "joint or a loop, or choose a `home` that is not singular."
-            )
+    def _loose(self, tip_motions: Array, passive: list[int]) -> CellError:
+        shares = np.abs(tip_motions).max(axis=0)
+        loose = [
+            self._links.variables[passive[i]] for i in np.flatnonzero(shares > 0.1 * shares.max())
+        ]
+        return CellError(
+            f"The `joints` and the loops leave the tip free to move, by {listing(loose)}. Add a "
+            "joint or a loop, or choose a `home` that is not singular."
+        )

@@ -9,13 +9,12 @@ from calib_ros.geometry import transforms
 from calib_ros.mechanisms.joint_field import JointField
 from calib_ros.mechanisms.joint_map import JointMap
 from calib_ros.mechanisms.joint_term import JointTerm
-from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import nominal_values
+from calib_ros.mechanisms.mechanism import GRAVITY, Mechanism
+from calib_ros.parameters import in_family, nominal_values
 from calib_ros.samples import Samples
 from calib_ros.settings import Section
 
 _WAVES = ("sin_1", "sin_2", "cos_1", "cos_2")
-_GRAVITY = np.array([0.0, 0.0, -9.81])
 
 
 class _PerJoint(JointTerm):
@@ -40,12 +39,33 @@ class Gain(_PerJoint):
 
     def __init__(self, mechanism: Mechanism, settings: Section) -> None:
         super().__init__(mechanism, settings)
+        family = "winch" if mechanism.has_cables else "gain"
         self.parameters = tuple(
-            self._parameter(f"{name}.gain", "", 1.0) for name in self._joints.names
+            in_family(self._parameter(f"{name}.gain", "", 1.0), family)
+            for name in self._joints.names
         )
 
     def shapes(self, samples: Samples) -> Array:
         return samples.joints[..., None]
+
+
+class Spool(_PerJoint):
+    """Line builds up on its spool, so the gain changes steadily: plus `spool` * travel^2."""
+
+    name = "spool"
+
+    def __init__(self, mechanism: Mechanism, settings: Section) -> None:
+        super().__init__(mechanism, settings)
+        usual = mechanism.random_joints(np.random.default_rng(0), 100) * self._joints.scale
+        self.parameters = tuple(
+            self._parameter(f"{name}.spool", f"1/{unit}", share=1 / (spread + 1e-6))
+            for name, unit, spread in zip(
+                self._joints.names, self._joints.units, usual.var(axis=0).tolist(), strict=True
+            )
+        )
+
+    def shapes(self, samples: Samples) -> Array:
+        return (samples.joints**2 * self._joints.scale)[..., None]
 
 
 class Backlash(_PerJoint):
@@ -111,7 +131,7 @@ class Compliance(_PerJoint):
         payload.allow("mass", "xyz")
         self._mechanism, self._mass = mechanism, payload.positive("mass") or 0.0
         self._centre = payload.array("xyz", (3,), 0.0)
-        self._gravity = settings.array("gravity", (3,)) if "gravity" in settings else _GRAVITY
+        self._gravity = settings.array("gravity", (3,)) if "gravity" in settings else GRAVITY
         loads = np.nan_to_num(self._loads(mechanism.random_joints(np.random.default_rng(0), 100)))
         usual = np.sqrt(np.mean(loads**2, axis=0))
         self.has_load = bool(usual.max() > 1e-9)
@@ -142,6 +162,6 @@ class Compliance(_PerJoint):
 
 # By the name that a cell file's `joint_terms` gives, in the order that `auto` tries them.
 JOINT_TERMS: dict[str, type[JointTerm]] = {
-    term.name: term for term in (Gain, Backlash, Harmonics, Compliance, JointField, JointMap)
+    term.name: term for term in (Gain, Spool, Backlash, Harmonics, Compliance, JointField, JointMap)
 }
-TERM_PARAMETERS = ("gain", "backlash", *_WAVES, "compliance", "field.1", "map.1")
+TERM_PARAMETERS = ("gain", "spool", "backlash", *_WAVES, "compliance", "field.1", "map.1")

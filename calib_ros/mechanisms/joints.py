@@ -20,6 +20,7 @@ class Joints:
     slides: Array  # (J,): whether its travel is a length
     scale: Array  # (J,): metres or radians per unit of the joint's value
     limits: Array  # (J, 2), in that unit; infinite where there is none
+    surplus: int = 0  # how many more there are than the mechanism has freedoms
 
     @classmethod
     def of(
@@ -42,6 +43,10 @@ class Joints:
     def units(self) -> list[str]:
         """Of each joint's travel."""
         return ["m" if slides else "rad" for slides in self.slides]
+
+    @property
+    def freedoms(self) -> int:
+        return len(self.names) - self.surplus
 
     @property
     def are_limited(self) -> bool:

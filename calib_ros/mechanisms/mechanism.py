@@ -28,11 +28,13 @@ COMMON_KEYS = (
     "map",
     "package_path",
 )
+GRAVITY = np.array([0.0, 0.0, -9.81])
 
 
 @dataclass(frozen=True)
 class Inner:
-    """The values of a closed chain's passive joints, and their derivatives."""
+    """The values of a closed chain's passive joints, and their derivatives. After them come the
+    joints' disagreements, one for each surplus joint, in metres, or in radians if none slides."""
 
     values: Array  # (N, V)
     d_parameters: Array  # (N, V, P)
@@ -60,6 +62,7 @@ class Mechanism(ABC):
     base_link: str
     tip_link: str
     is_parallel = False
+    has_cables = False  # which can only pull
     floats_in_urdf = False  # whether its URDF leaves the tip unplaced, for want of loops
 
     @abstractmethod
@@ -85,6 +88,23 @@ class Mechanism(ABC):
     def joints_for(self, values: Array, base_from_tip: Array) -> Array | None:
         """(N, J) for (N, 4, 4) poses, where a formula gives them. Otherwise they are searched."""
         return None
+
+    def inner(self, values: Array, joints: Array) -> Inner:
+        found = self.kinematics(values, joints).inner
+        assert found is not None  # only a mechanism that has them takes a measurement of them
+        return found
+
+    def inner_values(self, values: Array, joints: Array) -> Array:
+        """Override it where that is quicker without the Jacobians."""
+        return self.inner(values, joints).values
+
+    def mismatch(self, values: Array, joints: Array) -> Array:
+        """(N, J): the least change that makes surplus joints agree. It leaves the pose as it is."""
+        return np.zeros(joints.shape)
+
+    def holds(self, values: Array, joints: Array) -> Array:
+        """(N,): false where cables cannot all be taut."""
+        return np.ones(len(joints), dtype=bool)
 
     def ground_from_base(self, values: Array, joints: Array) -> Array:
         """(N, 4, 4), or (4, 4) for all: the base in the link that stands still.

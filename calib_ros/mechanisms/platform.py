@@ -127,3 +127,9 @@ class Platform(Mechanism):
                 "file. Mend one.",
             )
         return origin
+
+
+def leg_scale(settings: Section, count: int) -> Array:
+    if not (scale := settings.array("joint_scale", (count,), default=1.0)).all():
+        raise settings.error("joint_scale", "holds a zero. Give metres per unit of the joint.")
+    return scale

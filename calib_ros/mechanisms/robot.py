@@ -21,6 +21,7 @@ from calib_ros.samples import Samples
 
 _TOOL_SIGMAS = {**WIDE_SIGMAS, "m": 1.0}
 
+_MOST_ROUNDS = 12
 BASE, TOOL = slice(0, 6), slice(6, 12)
 
 
@@ -127,12 +128,37 @@ class Robot:
     def inner_joints(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         """The (N, V) values of a closed chain's passive joints, and their (N, V, P) Jacobian."""
         travel, basis = self._travel(values, samples)
-        inner = self.mechanism.kinematics(values[self.geometry], travel).inner
-        assert inner is not None  # a sensor can be attached only to a mechanism that has them
+        inner = self.mechanism.inner(values[self.geometry], travel)
         frames = np.zeros((*inner.values.shape, TOOL.stop))
         return inner.values, np.concatenate(
             [frames, inner.d_parameters, inner.d_joints @ basis], axis=2
         )
+
+    def inner_values(self, values: Array, samples: Samples) -> Array:
+        return self.mechanism.inner_values(values[self.geometry], self.travel(values, samples))
+
+    def in_agreement(self, values: Array, samples: Samples) -> Samples:
+        """With surplus joints that agree, at the same poses."""
+        for _ in range(_MOST_ROUNDS * bool(self.mechanism.joints.surplus)):
+            travel = self.travel(values, samples)
+            changes = np.nan_to_num(self.mechanism.mismatch(values[self.geometry], travel))
+            if np.abs(changes * self.mechanism.joints.scale).max(initial=0.0) < 1e-12:
+                break
+            samples = self.reading(values, samples, travel + changes)
+        return samples
+
+    def reading(self, values: Array, samples: Samples, travel: Array) -> Samples:
+        """The samples with the joint values that have this (N, J) true travel."""
+        for _ in range(_MOST_ROUNDS):
+            changes = np.nan_to_num(travel - self.travel(values, samples))
+            samples = replace(samples, joints=samples.joints + changes)
+            if np.abs(changes * self.mechanism.joints.scale).max(initial=0.0) < 1e-12:
+                break
+        return samples
+
+    def holds(self, values: Array, samples: Samples) -> Array:
+        """As `Mechanism.holds`."""
+        return self.mechanism.holds(values[self.geometry], self.travel(values, samples))
 
     def with_terms(self, terms: Sequence[JointTerm]) -> Robot:
         """The same robot with these joint terms."""

@@ -12,7 +12,7 @@ from calib_ros.errors import CellError
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
-from calib_ros.mechanisms.platform import URDF_KEYS, Platform
+from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
 from calib_ros.memo import remembers_last
 from calib_ros.parameters import Parameter, length, nominal_values, point
 from calib_ros.settings import Section
@@ -40,9 +40,7 @@ class Stewart(Platform):
             *("joint_scale", "joint_limits", "home", "gauge"),
         )
         self.name_links(settings)
-        self._scale = settings.array("joint_scale", (6,), default=1.0)
-        if not self._scale.all():
-            raise settings.error("joint_scale", "holds a zero. Give metres per unit of the joint.")
+        self._scale = leg_scale(settings, 6)
         limits = settings.ranges("joint_limits", 6)
         self.joints = Joints.of(settings.texts("joints", 6), [True] * 6, self._scale, limits)
         self.parameters = _parameters(settings, self.joints.names)
