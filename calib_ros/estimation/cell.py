@@ -90,7 +90,9 @@ class Cell:
     @property
     def own_measurements(self) -> list[Measurement]:
         """Those that a row can be a sample of."""
-        return [each for each in self.measurements if not each.rides_along] or [*self.measurements]
+        return [each for each in self.measurements if not each.rides_along] or [
+            self.measurements[0]
+        ]
 
     @property
     def needs_labels(self) -> bool:
@@ -212,11 +214,14 @@ class Cell:
         if not self._is_identified(parameter):
             parameter = replace(parameter, free=False)
         for rule in self.rules:
-            # A pattern such as "*.x" is meant for the robot, so these must be named outright.
-            owner = parameter.name.partition(".")[0]
-            if parameter.role not in _OF_MEASUREMENTS or rule.pattern.startswith(f"{owner}."):
+            if parameter.role not in _OF_MEASUREMENTS or self._names_outright(rule, parameter):
                 parameter = rule.applied_to(parameter)
         return parameter
+
+    def _names_outright(self, rule: ParameterRule, parameter: Parameter) -> bool:
+        """A measurement's parameter takes no rule that is meant for the robot, such as "*.x"."""
+        is_own = any(parameter.name == p.name for m in self.measurements for p in m.parameters)
+        return is_own and not any(matches(p.name, rule.pattern) for p in self.robot.parameters)
 
     def _is_identified(self, parameter: Parameter) -> bool:
         if parameter.role in _OF_MEASUREMENTS:

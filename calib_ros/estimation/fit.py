@@ -35,6 +35,7 @@ class Outlier:
     channel: str
     error: float
     unit: str
+    cable: str = ""  # that was slack; several, with "or", where the sample cannot tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +192,7 @@ def _summarised(problem: Problem, solution: Solution, noises: list[ChannelNoise]
     return Fit(
         model=Model(
             *(problem.cell, problem.parameters, solution.values, covariance),
-            unmodelled=unmodelled(problem, scales.noise, noises),
+            unmodelled=unmodelled(problem, solution.values, scales.noise, noises),
             map_sizes=_map_sizes(problem, solution.values, covariance),
         ),
         noise={c.name: float(n) for c, n in zip(problem.channels, scales.noise, strict=True)},

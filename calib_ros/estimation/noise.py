@@ -54,7 +54,9 @@ def channel_noises(problem: Problem, solution: Solution) -> list[ChannelNoise]:
     return found
 
 
-def unmodelled(problem: Problem, noise: Array, noises: list[ChannelNoise]) -> tuple[float, float]:
+def unmodelled(
+    problem: Problem, values: Array, noise: Array, noises: list[ChannelNoise]
+) -> tuple[float, float]:
     """One sigma on each axis of the robot's own error, in metres and in radians.
 
     All that the fit leaves is the robot's, unless it is known to be the instrument's.
@@ -63,6 +65,11 @@ def unmodelled(problem: Problem, noise: Array, noises: list[ChannelNoise]) -> tu
     known: dict[str, list[float]] = {"m": [], "rad": []}
     unknown: dict[str, list[float]] = {"m": [], "rad": []}
     for source, channel, level, own in zip(sources, problem.channels, noise, noises, strict=True):
+        if source.inner_joints and not (problem.cell.sees_tool_point or source.readings.size):
+            # Joints that disagree are as wrong in the ways that move the tool.
+            spread = max(level**2 - (channel.stated_noise or 0.0) ** 2, 0.0) ** 0.5
+            for unit, size in zip(known, _dilution(problem, values), strict=True):
+                known[unit].append(spread * size)
         if source.inner_joints or not source.rows.size:
             continue  # these do not measure the tool
         if own.of_pose is not None:
@@ -80,6 +87,15 @@ def unmodelled(problem: Problem, noise: Array, noises: list[ChannelNoise]) -> tu
         max(known[unit]) if known[unit] else min(unknown[unit], default=0.0) for unit in known
     )
     return position, rotation
+
+
+def _dilution(problem: Problem, values: Array) -> list[float]:
+    """The tool's error on each axis, in metres and in radians, per error of every joint."""
+    robot, some = problem.cell.robot, problem.samples[:: 1 + len(problem.samples) // 200]
+    slopes = (
+        robot.joint_jacobian(values[problem.robot_part], some)[1] / robot.mechanism.joints.scale
+    )
+    return np.sqrt(np.mean(np.sum(slopes**2, axis=2).reshape(-1, 2, 3), axis=(0, 2))).tolist()
 
 
 def _of_camera(problem: Problem, solution: Solution, index: int) -> ChannelNoise:

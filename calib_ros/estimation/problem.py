@@ -227,7 +227,8 @@ class Problem:
     def observed(self, observations: Observations, values: Array, samples: Samples) -> Array:
         """What the observations compare at these samples: tool poses, or passive joints."""
         if observations.inner_joints:
-            return self._differentiated(observations, values, samples)[0]
+            inner = self.cell.robot.inner_values(values[self.robot_part], samples)
+            return inner[:, list(observations.inner_joints)]
         return self.cell.robot.tool_poses(values[self.robot_part], samples)
 
     def _differentiated(

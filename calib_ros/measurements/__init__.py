@@ -1,6 +1,7 @@
 """Measurements turn poses into residuals."""
 
 from calib_ros.measurements.camera import Camera
+from calib_ros.measurements.closure import Closure
 from calib_ros.measurements.constraint import Constraint
 from calib_ros.measurements.distance import Distance
 from calib_ros.measurements.fixed_point import FixedPoint
@@ -28,4 +29,5 @@ MEASUREMENTS: dict[str, type[Measurement]] = {
     "constraint": Constraint,
     "indicators": Indicators,
     "sensors": Sensors,
+    "closure": Closure,
 }

@@ -32,6 +32,9 @@ class Scene(Protocol):
     def inner_joints(self, samples: Samples) -> Array:
         """(N, V): the true values of a closed chain's passive joints."""
 
+    def with_disagreement(self, samples: Samples, unit: str) -> Samples:
+        """With noise on surplus joints, in the ways that leave the pose as it is."""
+
     def noise(self, *shape: int, unit: str = "m") -> Array:
         """The instruments' noise."""
 
