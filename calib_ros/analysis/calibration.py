@@ -9,6 +9,7 @@ from datetime import datetime
 from calib_ros import __version__
 from calib_ros.analysis.identifiability import Identifiability, identifiability
 from calib_ros.analysis.plausibility import made_plausible, widened
+from calib_ros.analysis.slack import with_slack_cables
 from calib_ros.analysis.term_selection import Selection, TermGain, try_terms
 from calib_ros.analysis.uncertainty import Uncertainty, uncertainty
 from calib_ros.analysis.validation import HeldOut, cross_validate
@@ -86,7 +87,10 @@ def _judged(
 ) -> Calibration:
     plausible = made_plausible(first, samples)
     result = plausible.fit if hint is None else widened(plausible.fit, hint.effect)
-    rigid = _rigid_fit(result.model.cell, samples, selection)
+    result, rigid = (
+        with_slack_cables(result, samples),
+        _rigid_fit(result.model.cell, samples, selection),
+    )
     held_out, loss = cross_validate(result, samples, rigid) if result.converged else (None, 0.0)
     seen, spread = identifiability(result, samples), uncertainty(result, samples)
     verdict = judge(

@@ -87,6 +87,8 @@ class DriftMonitor:
         if problem.image_channels:
             return self._see_image(problem, values)
         parts = [(problem.channels[c], r, j) for c, _, r, j in problem.jacobians(values)]
+        riders = [each.name for each in model.cell.measurements if each.rides_along]
+        parts.sort(key=lambda part: part[0].measurement in riders)
         noise = np.concatenate(
             [
                 np.full(r.size, self._fit.noise.get(c.name) or c.stated_noise or 1e-4)
@@ -115,14 +117,15 @@ class DriftMonitor:
 
     def _see_image(self, problem: Problem, values: Array) -> _Seen:
         """As six numbers: the part of the residuals that a pose can explain."""
-        model, seen = self._fit.model, problem.in_image(0, values)
+        model, [index] = self._fit.model, problem.image_channels
+        seen = problem.in_image(index, values)
         axes, by_pose = np.linalg.qr(seen.slopes.reshape(-1, 6))
         own = (
             np.diag(np.repeat(model.unmodelled, 3) ** 2) + model.beyond_the_maps(problem.samples)[0]
         )
-        noise = self._fit.noise[problem.channels[0].name] ** 2 * np.eye(len(by_pose))
+        noise = self._fit.noise[problem.channels[index].name] ** 2 * np.eye(len(by_pose))
         root = np.linalg.cholesky(noise + by_pose @ own @ by_pose.T)
-        jacobian = next(problem.jacobians(values))[3]
+        jacobian = next(each[3] for each in problem.jacobians(values) if each[0] == index)
         residuals = np.linalg.solve(root, seen.residuals.ravel() @ axes)
         slopes = np.linalg.solve(root, axes.T @ self._by_lasting(problem, jacobian))
         doubt = slopes @ self._root

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib_ros.arrays import Array
 from calib_ros.diagnosis.contact_screen import motion
 from calib_ros.diagnosis.severity import reach
 from calib_ros.diagnosis.subsets import some_rows
@@ -23,7 +24,7 @@ from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.geometry.linear import independent_columns
 from calib_ros.mechanisms.robot import TOOL
-from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
+from calib_ros.parameters import FAMILY_UNITS, GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 from calib_ros.units import shown
 
@@ -32,6 +33,7 @@ _FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0
 # Times less error, over the nominal geometry and over the restrained one, that compel a geometry.
 _OVER_NOMINAL, _OVER_RESTRAINED = 4.0, 3.0
 _REBUILT = 0.05  # of the robot's size, or radians
+_BY_TAPE = 4.0  # times as much
 _LEVER = 0.3  # metres per radian
 _UNSEEN_TOOL = 0.03  # one sigma, in metres
 _UNSEEN_SHARE = 0.05  # of a variance, that the samples leave
@@ -66,7 +68,7 @@ def _restrained(free: Fit, samples: Samples) -> PlausibleFit:
     cell = free.model.cell
     sizes = {
         family: free.tolerances[family] / TYPICAL_TOLERANCES[family]
-        for family in ("length", "angle")
+        for family in GEOMETRY_FAMILIES
         if family in free.tolerances and family not in cell.tolerances
     }
     largest, errors = max(sizes.values(), default=0.0), next(iter(free.history.values()))
@@ -87,8 +89,8 @@ def _restrained(free: Fit, samples: Samples) -> PlausibleFit:
     )
     if any(
         parameter.role is Role.GEOMETRY
-        and abs(value - parameter.nominal) > _ABSURD * TYPICAL_TOLERANCES["length"]
-        for parameter, value in zip(held.model.parameters, held.model.values, strict=True)
+        and abs(value - parameter.nominal) > _ABSURD * parameter.sigma
+        for parameter, value in zip(cell.robot.parameters, held.model.robot_values, strict=True)
     ):
         advice = "Check the instrument and the cell file, or set `identify: base_tool`."
         return PlausibleFit(held, refusals=(f"The geometry is not plausible. {finding} {advice}",))
@@ -106,6 +108,7 @@ def _unlike_any_robot(result: Fit, samples: Samples, sizes: dict[str, float]) ->
     )
     # One joint's zero may well be far off, if the fit is then close.
     limits = {"length": _REBUILT * size, "angle": _REBUILT if noise > 0.01 * size else np.inf}
+    limits["anchor"] = _BY_TAPE * limits["length"]
     for family in sizes:
         if result.tolerances[family] > limits[family]:
             yield (
@@ -157,27 +160,45 @@ def _with_unseen_tool(found: PlausibleFit, samples: Samples) -> PlausibleFit:
 
 def _with_unseen_size(found: PlausibleFit, samples: Samples) -> PlausibleFit:
     result, model = found.fit, found.fit.model
-    if model.cell.sees_world or "length" not in result.tolerances:
+    family = "anchor" if "anchor" in result.tolerances else "length"
+    if model.cell.sees_world or family not in result.tolerances:
         return found
-    if any(each.gives_length for each in Problem(model.cell, samples).observations):
+    problem = Problem(model.cell, samples)
+    if any(each.gives_length for each in problem.observations):
         return found
     slopes = SizeGauge(model.cell.robot, model.values).size(model.values)[1]
     slopes *= [parameter.role is not Role.FRAME for parameter in model.parameters]
     pulls = model.covariance @ slopes
-    before, after = (
-        float(slopes @ model.prior(result.tolerances).covariance @ slopes),
-        slopes @ pulls,
-    )
-    if not after > _UNSEEN_SHARE * before > 0:
+    before = float(slopes @ model.prior(result.tolerances).covariance @ slopes)
+    variance = after = float(slopes @ pulls)
+    if problem.lacks_length and model.cell.robot.mechanism.joints.slides.any():
+        # Gains that agree with one another get a tiny tolerance, though all may be off alike.
+        pulls = _with_usual_tolerances(result) @ slopes
+        variance = _COMMON_ERROR**2 * float(slopes @ pulls)
+    elif not after > _UNSEEN_SHARE * before > 0:
         return found
-    variance = after
-    if "length" not in model.cell.tolerances:
-        least = max(TYPICAL_TOLERANCES["length"] / result.tolerances["length"], 1.0)
+    elif family not in model.cell.tolerances:
+        least = max(TYPICAL_TOLERANCES[family] / result.tolerances[family], 1.0)
         variance *= (_COMMON_ERROR * least) ** 2
-    covariance = model.covariance + np.outer(pulls, pulls) * (variance - after) / after**2
+    pulls = pulls / (slopes @ pulls)
+    covariance = model.covariance + np.outer(pulls, pulls) * max(variance - after, 0.0)
     warning = (
         "The robot's size is not known: nothing measures a length, so it rests on the nominal "
         f"geometry, to about {shown(variance**0.5, '')}. Add a known distance."
     )
     result = replace(result, model=replace(model, covariance=covariance))
     return replace(found, fit=result, warnings=(*found.warnings, warning))
+
+
+def _with_usual_tolerances(result: Fit) -> Array:
+    """(P, P): the covariance, had no tolerance been estimated below its typical size."""
+    parameters = result.model.parameters
+    free = np.flatnonzero([parameter.free for parameter in parameters])
+    sigmas = [max(parameters[i].sigma, parameters[i].sigma_under(result.tolerances)) for i in free]
+    rows = np.vstack([result.information_root, np.diag(np.reciprocal(sigmas))])
+    root, covariance = (
+        np.linalg.inv(np.asarray(np.linalg.qr(rows, mode="r"))),
+        np.zeros((len(parameters),) * 2),
+    )
+    covariance[np.ix_(free, free)] = root @ root.T
+    return covariance

@@ -23,6 +23,7 @@ _STANDARD_ERRORS = 2.0
 _SURE_ODDS = 10.0
 # A map or a field has so many scales to choose that it can gain on held-out samples by luck.
 _FREE_FORM_ODDS = 2.0
+_AGAINST_A_SPOOL = 2.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ def try_terms(cell: Cell, samples: Samples) -> Selection:
             odds = tried.fit.evidence - last.fit.evidence
             is_favoured = odds > _FREE_FORM_ODDS or name not in free_form
             is_kept = (is_favoured and _pays(before, after, odds)) or not cell.chooses_terms
+            # Every winch's line builds up, so here it is the term's absence that must be shown.
+            is_kept |= name == "spool" and "gain" in kept and odds > -_AGAINST_A_SPOOL
             sizes = (float(np.sqrt(each.mean())) for each in (before, after))
             unit = last.held_out[0].channel.unit
             gains.append(TermGain(name, next(sizes), next(sizes), unit, is_kept))

@@ -22,6 +22,7 @@ from calib_ros.estimation.fit import fit as fit_anew
 from calib_ros.estimation.mounts import doubts_of_mounts
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
+from calib_ros.measurements.closure import Closure
 from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
 from calib_ros.samples import Samples
 from calib_ros.units import shown
@@ -39,6 +40,7 @@ _FAR_OUTSIDE = 4.0  # tolerances
 _UNLIKE_ITS_DRAWING = 20.0  # typical tolerances
 _ABOVE_STATED = 1.1
 _TOO_PERFECT = 1e-8  # metres or radians
+_COMMANDED = 2e-6  # likewise
 _TOO_FEW = "There are too few samples to check the fit on."
 _LITTLE_MOTION = "The robot moves too little"
 
@@ -65,7 +67,11 @@ def judge(
 ) -> Verdict:
     """`loss` is as `cross_validate` gives it. The likeliest cause of a refusal comes first."""
     fit = plausible.fit
-    refusals = [*plausible.refusals, *_failed_checks(fit, samples, held_out, loss)]
+    refusals = [
+        *_commanded(fit),
+        *plausible.refusals,
+        *_failed_checks(fit, samples, held_out, loss),
+    ]
     warnings = [*plausible.warnings, *_doubts_of_samples(fit, samples), *_doubts_of_parameters(fit)]
     warnings += _doubts_of_tolerances(fit, samples)
     for is_fatal, doubt in doubts_of_mounts(
@@ -131,6 +137,19 @@ def unexplained(fit: Fit, samples: Samples, errors: Errors | None = None) -> str
     )
 
 
+def _commanded(fit: Fit) -> Iterator[str]:
+    """Lengths that a controller has worked out agree with its model, whatever the robot does."""
+    model = fit.model
+    for name in (each.name for each in model.cell.measurements if isinstance(each, Closure)):
+        errors = fit.history.get(f"{name}.length") or fit.history.get(f"{name}.angle")
+        if errors and errors[0] < _COMMANDED:
+            yield (
+                "The joint values agree exactly with the nominal geometry, so they are commanded "
+                "and not measured, and `closure` learns nothing from them. Record the encoders "
+                "with the surplus actuators under force control."
+            )
+
+
 def _failed_checks(
     fit: Fit, samples: Samples, held_out: HeldOut | None, loss: float
 ) -> Iterator[str]:
@@ -186,11 +205,21 @@ def _doubts_of_samples(fit: Fit, samples: Samples) -> Iterator[str]:
     if fit.outliers:
         rows = dict.fromkeys(outlier.row for outlier in fit.outliers)
         yield f"Outliers, given little or no weight: {row_listing(rows, most=40)}."
+        if slack := {f"{o.cable} in row {o.row}": None for o in fit.outliers if o.cable}:
+            yield f"A slack cable explains these: {listing(slack, most=20)}."
         if list(rows) == [len(samples) - 1]:
             yield (
                 "The only outlier is the last row. Either that sample is faulty, or something "
                 "moved just before it and this result is out of date. A few more samples will tell."
             )
+    cell = fit.model.cell
+    if cell.robot.mechanism.joints.surplus and not any(
+        isinstance(m, Closure) for m in cell.measurements
+    ):
+        yield (
+            "Nothing checks that the surplus joints agree. If their values are measured, and not "
+            "commanded, add the measurement `closure`: it sharpens the fit."
+        )
     if min(fit.noise.values(), default=1.0) < _TOO_PERFECT:
         yield "The samples have no noise at all. Check that they are measured, and not computed."
     for measurement, own_rows in fit.model.cell.rows_by_measurement(samples):

@@ -7,6 +7,7 @@ import numpy as np
 from calib_ros.cli import exit_codes
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
+from calib_ros.mechanisms.cable import Cable
 from calib_ros.report.summary import table
 from calib_ros.units import shown
 
@@ -15,6 +16,9 @@ def run(options: Namespace) -> int:
     cell = load_cell(options.cell)
     nothing = Model.exact(cell).workspace(1)[:0]
     print(f"Joints: {', '.join(cell.joint_names)}")
+    if isinstance(mechanism := cell.robot.mechanism, Cable):
+        kind = "cables, which must stay taut" if mechanism.has_cables else "struts, which can push"
+        print(f"They are {kind}. `mechanism.struts` says otherwise.")
     for measurement in cell.measurements:
         print(f"Columns of '{measurement.name}': {', '.join(measurement.columns) or 'none'}")
         for warning in measurement.warnings(nothing, np.empty(0, dtype=int)):
@@ -25,7 +29,7 @@ def run(options: Namespace) -> int:
             shown(p.nominal, p.unit),
             "none" if p.is_wide else "estimated" if p.family else shown(p.sigma, p.unit),
         ]
-        for p in cell.parameters()
+        for p in cell.parameters(p for each in cell.measurements for p in each.parameters)
         if p.free and not p.is_free_form
     ]
     print(

@@ -18,7 +18,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
-from calib_ros.parameters import TYPICAL_TOLERANCES, nominal_values
+from calib_ros.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, nominal_values
 from calib_ros.samples import Samples
 
 _WORTH_A_FIT = 0.0  # the logarithm of the odds, by the linear test
@@ -32,7 +32,7 @@ def suspects(fit: Fit, samples: Samples, view: LinearView) -> Iterator[Trial]:
     cell = fit.model.cell
     is_strained = any(
         fit.tolerances.get(name, 0.0) > _STRAINED * TYPICAL_TOLERANCES[name]
-        for name in ("length", "angle")
+        for name in GEOMETRY_FAMILIES
     )
     for camera in cell.cameras:
         held = [INTRINSICS] * (not camera.identified >= set(camera.lens.names))

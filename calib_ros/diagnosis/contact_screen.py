@@ -60,7 +60,7 @@ def _misfit(observations: Observations, seen: Array) -> float:
     if not observations.artefacts:
         observations = replace(observations, artefact_index=np.empty((count, 0), dtype=int))
     start = observations.start(seen, {})
-    first = np.array([start[parameter.name] for parameter in observations.artefacts])
+    first = np.array([start.get(each.name, each.nominal) for each in observations.artefacts])
     residuals = observations.compare(
         seen, observations.readings, first[observations.artefact_index]
     )

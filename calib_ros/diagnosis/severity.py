@@ -14,7 +14,7 @@ from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
-from calib_ros.parameters import TYPICAL_TOLERANCES
+from calib_ros.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES
 from calib_ros.samples import Samples
 
 ODDS, SURE_ODDS = 8.0, 20.0  # their logarithms, against the samples as they are
@@ -38,7 +38,7 @@ def severity(fit: Fit, other: Trial, samples: Samples) -> Severity:
     is_distorted = any(
         size > _DISTORTED * max(other.fit.tolerances[name], TYPICAL_TOLERANCES[name])
         for name, size in fit.tolerances.items()
-        if name in ("length", "angle")
+        if name in GEOMETRY_FAMILIES
     )
     # A real robot's own errors follow its path, and so can pass for a change in time.
     likeness = _likeness_of_neighbours(other)
@@ -57,7 +57,7 @@ def severity(fit: Fit, other: Trial, samples: Samples) -> Severity:
 def is_unusual(fit: Fit) -> bool:
     return any(
         fit.tolerances.get(name, 0.0) > _UNUSUAL * TYPICAL_TOLERANCES[name]
-        for name in ("length", "angle")
+        for name in GEOMETRY_FAMILIES
     )
 
 

@@ -151,7 +151,11 @@ class _Page:
         yield from self._images()
         if fit.outliers:
             listed = [
-                [str(o.row), o.channel, shown(o.error, o.unit)]
+                [
+                    str(o.row),
+                    o.channel + f", slack: {o.cable}" * bool(o.cable),
+                    shown(o.error, o.unit),
+                ]
                 for o in fit.outliers[:_MOST_OUTLIERS]
             ]
             note = (
