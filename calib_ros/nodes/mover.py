@@ -19,7 +19,7 @@ from calib_ros.nodes.trajectories import trajectory_message
 from calib_ros.nodes.waiting import Cancelled, Waiter
 from calib_ros.options import option
 from calib_ros.planning.move_progress import MoveProgress
-from calib_ros.planning.tours import APPROACH, smooth_move
+from calib_ros.planning.tours import APPROACH, move_in_agreement
 
 _DISCOVERY = 3.0  # seconds
 _LEAST_PACE = 0.01  # of the planned speed: a robot that is slower makes no progress
@@ -97,7 +97,8 @@ class Mover:
             raise Cancelled
         scale = np.abs(own.scale)
         speeds = share * np.where(own.slides, limits.linear_speed, limits.angular_speed) / scale
-        move, started = smooth_move(start, target, speeds), messages.now(self._node)
+        move = move_in_agreement(streams.intake.cell.robot, start, target, speeds)
+        started = messages.now(self._node)
         progress = MoveProgress(start, move, own.small_step, streams.pairing.present(started))
         self._moving = moving = _UnderWay(streams, controller, progress)
         controller.follow(trajectory_message(own.names, move))

@@ -11,6 +11,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
 from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Obstacles
+from calib_ros.planning.reaching import SLACK
 from calib_ros.planning.shape_collisions import ShapeCollisions, collision_library
 from calib_ros.settings import Section
 from calib_ros.urdf.packages import Packages, package_path
@@ -19,6 +20,7 @@ from calib_ros.urdf.tree import Tree
 
 _WORKSPACE_POSES = 100
 _CHUNK = 2000
+_TAUT_CHECKS = 12  # along a move
 
 
 class Collisions:
@@ -54,6 +56,10 @@ class Collisions:
     def of_moves(self, starts: Array, ends: Array) -> Array:
         """(N,) texts: what collides on each straight move between (N, J) values, if anything."""
         found = np.full(len(starts), "", dtype=object)
+        if len(starts) and (robot := self._model.cell.robot).mechanism.has_cables:
+            ways = np.linspace(starts, ends, _TAUT_CHECKS if (starts != ends).any() else 1)
+            holds = robot.holds(self._model.values, self._model.rows(np.concatenate(ways)))
+            found[~holds.reshape(-1, len(starts)).all(axis=0)] = SLACK
         if self._is_idle or not len(starts):
             return found
         steps = self._steps(starts, ends)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class MoveProgress:
         self._times = np.append(0.0, move.times)
         self._start, self._way, self._units = start, move.positions[-1] - start, units
         self._shares = np.append(0.0, [self._share(point) for point in move.positions])
+        self._path = replace(move, times=self._times, positions=np.vstack([start, move.positions]))
         self._seen = deque([(stamp, 0.0)])
 
     @property
@@ -47,7 +49,7 @@ class MoveProgress:
         """
         pace = 1.0 if self.reached < _PACE_WINDOW and now - self._seen[-1][0] < 1 else self.pace
         ahead = self.reached + pace * (max(now - self._seen[-1][0], 0.0) + _DELIVERY)
-        point = self._start + np.interp(ahead, self._times, self._shares) * self._way
+        point = self._path.at(ahead)
         return Move(np.array([_BRAKING]), point[None], np.zeros((1, len(point))))
 
     def _share(self, joints: Array) -> float:

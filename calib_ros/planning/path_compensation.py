@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.errors import CellError, UnreachableError, row_listing
 from calib_ros.estimation.model import Model
 from calib_ros.planning.reaching import directions_along, drawn_values
 from calib_ros.planning.smooth_correction import corrected, pose_errors
@@ -40,6 +40,9 @@ def compensate_path(
         planned = planned.with_directions(directions_along(planned.joints))
     meant = robot.tool_poses(drawn_values(model), planned)
     found = corrected(robot, model.robot_values, meant, planned, is_path=True)
+    if (slack := ~robot.holds(model.robot_values, replace(planned, joints=found))).any():
+        rows = np.flatnonzero(slack).tolist()
+        raise UnreachableError(f"A cable would be slack at {row_listing(rows)}.", rows)
     if start is not None:
         times = np.linspace(0, _BLEND, len(found)) if times is None else times - times[0]
         share = np.minimum(times / max(min(_BLEND, times[-1]), 1e-9), 1.0)[:, None]

@@ -22,6 +22,7 @@ UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (
     "correction too large",
 )
 
+SLACK = "a cable would be slack"
 # Metres per radian. So small that a robot of few joints gets its position right first.
 _ROTATION_WEIGHT = 0.01
 _LEVER = 0.3  # metres per radian, in judging singularity
@@ -75,7 +76,7 @@ def compensate(
     found, errors, refusals = _solve(model, meant, planned, _ROTATION_WEIGHT)
     own = cell.robot.mechanism.joints
     too_large = (np.abs((found - planned.joints) * own.scale) > largest_correction).any(axis=1)
-    if len(own.names) >= 6:
+    if own.freedoms >= 6:
         refusals = _marked(errors[:, 0] > 1e-6, UNREACHABLE) | refusals
     return _reached(found, errors, _marked(too_large, TOO_LARGE) | refusals)
 
@@ -100,10 +101,14 @@ def directions_along(joints: Array, before: Array | None = None) -> Array:
 def dexterity(jacobian: Array, joints: Joints) -> Array:
     """(N,) from 0, at a singularity, to 1, for (N, 6, J) Jacobians of the tool's pose."""
     squares = np.linalg.eigvalsh(_gram(jacobian, joints))
-    return np.sqrt(np.maximum(squares[:, 0], 0.0) / np.maximum(squares[:, -1], 1e-300))
+    return np.sqrt(
+        np.maximum(squares[:, -min(joints.freedoms, 6)], 0.0) / np.maximum(squares[:, -1], 1e-300)
+    )
 
 
 def _are_singular(jacobian: Array, joints: Joints) -> Array:
+    if joints.surplus and joints.freedoms < 6:
+        return dexterity(jacobian, joints) < _SINGULAR
     gram = _gram(jacobian, joints)
     # The trace bounds the largest eigenvalue, so one cheap factoring clears a whole good path.
     margins = _SINGULAR**2 * np.einsum("nii->n", gram)[:, None, None] * np.eye(gram.shape[1])
@@ -142,7 +147,11 @@ def _solve(
         wanted = transforms.difference(targets[rows], poses[alive])
         slopes = jacobian * weights[:, None] * own.small_step
         square = rotations.transposed(slopes) @ slopes
-        square += 1e-13 * np.einsum("nii->n", square)[:, None, None] * np.eye(len(own.names))
+        square += (
+            (1e-10 if own.surplus else 1e-13)
+            * np.einsum("nii->n", square)[:, None, None]
+            * np.eye(len(own.names))
+        )
         steps = np.linalg.solve(
             square, rotations.transposed(slopes) @ (wanted * weights)[..., None]
         )[..., 0]
@@ -152,7 +161,11 @@ def _solve(
         errors[rows], jacobians[rows] = wanted - (jacobian @ moves[..., None])[..., 0], jacobian
         settled[rows] = sizes < _SETTLED
         rows = rows[sizes >= _SETTLED]
-    refusals = _marked(~own.allow(joints), OUT_OF_LIMITS) | _marked(~settled, UNREACHABLE)
+    refusals: dict[int, str] = {}
+    if own.surplus or robot.mechanism.has_cables:
+        found = robot.in_agreement(values, replace(seeds, joints=joints))
+        joints, refusals = found.joints, _marked(~robot.holds(values, found), SLACK)
+    refusals |= _marked(~own.allow(joints), OUT_OF_LIMITS) | _marked(~settled, UNREACHABLE)
     refusals |= _marked(settled & _are_singular(jacobians, own), SINGULAR)
     if not settled.all():
         # Steps from a singular seed go astray. Name that as the cause.
@@ -173,11 +186,7 @@ def _first_guess(model: Model, targets: Array, seeds: Samples) -> Array:
     travel = robot.mechanism.joints_for(values[robot.geometry], tips)
     if travel is None or not np.isfinite(travel).all():
         return seeds.joints
-    joints = travel
-    for _ in range(3 * bool(robot.joint_terms)):
-        better = joints + travel - robot.travel(values, replace(seeds, joints=joints))
-        joints = np.where(np.isfinite(better), better, joints)
-    return joints
+    return robot.reading(values, replace(seeds, joints=travel), travel).joints
 
 
 def _marked(mask: Array, reason: str) -> dict[int, str]:

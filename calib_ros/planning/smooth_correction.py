@@ -89,7 +89,7 @@ def corrected(
         is_bad |= np.linalg.norm(errors[:, 3:], axis=1) > _TOLERATED * tilt
         is_bad = (is_bad | np.append(is_steep, False) | np.append(False, is_steep)) & ~is_dropped
         if not is_bad.any():
-            return joints
+            return robot.in_agreement(values, replace(seeds, joints=joints)).joints
         is_dropped |= is_bad
         joints = seeds.joints + _faded(correction, is_dropped, steepest / 2) * units
         errors = linearised(joints)[0]

@@ -10,6 +10,8 @@ from calib_ros.arrays import Array
 from calib_ros.errors import SampleError, UnreachableError, row_listing
 from calib_ros.estimation.model import Model
 from calib_ros.mechanisms.joints import Joints
+from calib_ros.mechanisms.robot import Robot
+from calib_ros.parameters import nominal_values
 from calib_ros.samples import Samples
 
 APPROACH = 0.1  # of a small step: how far a joint backs off, to arrive from a given side
@@ -61,6 +63,23 @@ def smooth_move(start: Array, end: Array, speeds: Array) -> Move:
     return Move(
         duration * shares[:, 0], positions, 6 * shares * (1 - shares) * (end - start) / duration
     )
+
+
+def move_in_agreement(robot: Robot, start: Array, end: Array, speeds: Array) -> Move:
+    """Through the poses of the `smooth_move`, with surplus joints that disagree only as much as
+    they do at its ends. A straight line in the joints would let cables hang, or strain links."""
+    move, mechanism = smooth_move(start, end, speeds), robot.mechanism
+    if not mechanism.joints.surplus:
+        return move
+    points, values = np.vstack([start, move.positions]), nominal_values(mechanism.parameters)
+    changes, times = np.nan_to_num(mechanism.mismatch(values, points)), np.append(0, move.times)
+    shares = (times / times[-1])[:, None]
+    shares = shares**2 * (3 - 2 * shares)
+    points = points + changes - (1 - shares) * changes[0] - shares * changes[-1]
+    velocities = np.gradient(points, times, axis=0)[1:]
+    velocities[-1] = 0.0
+    slower = max(float(np.abs(velocities / speeds).max()), 1.0)
+    return Move(slower * move.times, points[1:], velocities / slower)
 
 
 def approaches(poses: Samples, joints: Joints) -> Array:

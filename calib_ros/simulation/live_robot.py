@@ -79,7 +79,9 @@ class LiveRobot:
             is_at_station,
         )
         values = dict(zip(self.stations.joint_names, joints.tolist(), strict=True))
-        for rider in (each for each in self.simulated.cell.measurements if each.rides_along):
+        for rider in (
+            each for each in self.simulated.cell.measurements if each.rides_along and each.columns
+        ):
             sample = self.simulated.truth.rows(joints[None]).with_directions(self._directions[None])
             sensed = rider.with_readings(self.simulated, sample).columns
             values |= {name: float(sensed[name][0]) for name in rider.columns}
@@ -94,7 +96,7 @@ class LiveRobot:
             None,
             None,
         )
-        if clean is None or (pose != world_from_tool).any():
+        if clean is None or np.any(pose != world_from_tool):
             [seen] = camera.camera_from_target(world_from_tool[None], values)
             clean = renderer.image(seen, size)
             self._views[camera.name] = renderer, world_from_tool, clean

@@ -137,7 +137,14 @@ class SimulatedCell:
         return self.truth.poses(samples)
 
     def inner_joints(self, samples: Samples) -> Array:
-        return self.cell.robot.inner_joints(self.truth.values, samples)[0]
+        return self.cell.robot.inner_values(self.truth.values, samples)
+
+    def with_disagreement(self, samples: Samples, unit: str) -> Samples:
+        robot = self.cell.robot
+        noise = self.noise(*samples.joints.shape, unit=unit) / robot.mechanism.joints.scale
+        noisy = replace(samples, joints=samples.joints + noise)
+        surplus = noisy.joints - robot.in_agreement(self.truth.values, noisy).joints
+        return replace(samples, joints=samples.joints + surplus)
 
     def noise(self, *shape: int, unit: str = "m") -> Array:
         return self.generator.normal(scale=self._noise[unit], size=shape)
@@ -156,6 +163,7 @@ class SimulatedCell:
         joints = solve_joints(joint_errors, seeds.joints, robot.mechanism.joints.small_step)
         solved = np.isfinite(joints[:, 0])
         samples = replace(seeds, joints=np.where(solved[:, None], joints, seeds.joints))
+        samples = robot.in_agreement(self.truth.values, samples)
         return samples, solved & self._is_usable(samples)
 
     def _approached(self, joints: Array) -> Samples:
@@ -169,11 +177,13 @@ class SimulatedCell:
             paths = joints[..., None] + swings * robot.mechanism.joints.small_step[:, None]
             names = [name for joint in samples.joint_names for name in lag_columns(joint)]
             samples = samples.with_columns(named(names, paths.reshape(len(joints), -1)))
-        return samples
+        return robot.in_agreement(self.truth.values, samples)
 
     def _is_usable(self, samples: Samples) -> Array:
         robot = self.cell.robot
-        usable = robot.mechanism.joints.allow(samples.joints)
+        usable = robot.mechanism.joints.allow(samples.joints) & robot.holds(
+            self.truth.values, samples
+        )
         for values in (self.truth.values, nominal_values(robot.parameters)):
             usable &= np.isfinite(robot.tip_poses(values, samples)[:, 0, 0])
         return usable
