@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scenarios import cameras, chains, trust, use
+from scenarios import cables, cameras, chains, trust, use
 from scenarios.common import shipped
 
 
@@ -98,6 +98,16 @@ def joint_terms():
         )
 
 
+def cable_robots():
+    ratios = np.array([cables.with_tracker(seed)[0] for seed in range(20)])
+    yield f"eight cables over the noise floor: mean {ratios.mean():.2f}, worst {ratios.max():.2f}"
+    for name, states_noise in product(("cable_planar", "cable_platform"), (True, False)):
+        runs = [cables.by_closure(name, seed, states_noise)[:2] for seed in range(60)]
+        true, stated = np.sqrt(np.mean(np.square(runs), axis=0))
+        case = "noise stated, exact lengths" if states_noise else "noisy lengths"
+        yield f"{name} by closure, {case}: true over stated {true / stated:.2f}"
+
+
 def camera():
     for robot, observer in product(("ur5", "stewart"), ("tool", "world")):
         for case, keys in cameras.CASES.items():
@@ -132,6 +142,7 @@ PARTS = [
     drift,
     closed_chains,
     joint_terms,
+    cable_robots,
     camera,
     camera_mistakes,
 ]

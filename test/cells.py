@@ -22,6 +22,9 @@ def document(name, *, measurements=None, joint_terms=None, **keys):
     """A shipped cell's content, or that of the awkward arm, with some keys replaced."""
     if name == "awkward":
         content = {"version": 1, "mechanism": dict(AWKWARD), "measurements": [{"type": "pose"}]}
+    elif name == "redundant":  # a five-bar linkage with a third motor
+        content = document("five_bar")
+        content["mechanism"]["joints"] = ["left_motor", "right_motor", "left_elbow"]
     else:
         content = dict(load_cell(CELLS / f"{name}.yaml").document)
     if "file" in content["mechanism"]:

@@ -109,13 +109,6 @@ def test_sensors_ride_along_with_a_tracker():
     ("keys", "message"),
     [
         ({"joints": ["left_motor"]}, "leave the tip free to move"),
-        (
-            {
-                "joints": ["left_motor", "right_motor", "left_elbow"],
-                "home": {"left_elbow": -0.2897517, "right_elbow": 0.3},
-            },
-            "more than the mechanism has",
-        ),
         ({"joints": ["left_motr", "right_motor"]}, "Did you mean 'left_motor'"),
         (
             {"loops": [{"frames": ["left_end", "rigt_end"], "joint": "ball"}]},

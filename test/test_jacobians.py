@@ -25,6 +25,7 @@ ROBOTS = [
     "elatta_3rps",
     "five_bar",
     "three_rps",
+    "cable_printer",
 ]
 MARKERS = {"a": [0, 0, 0], "b": [0.06, 0, 0], "c": [0, 0.08, 0.01]}
 KINDS = {
@@ -37,6 +38,7 @@ KINDS = {
     "sockets": {"type": "fixed_point", "distances": [{"between": ["0", "1"], "length": 0.1}]},
     "sockets of no size": {"type": "fixed_point"},
     "ball bar": {"type": "distance"},
+    "draw wire": {"type": "distance", "offset": "unknown"},
     "pair": {"type": "distance", "form": "pair"},
     "plane": {"type": "plane"},
     "level plane": {"type": "plane", "normal": [0, 0, 1]},
@@ -44,14 +46,14 @@ KINDS = {
     "some held": {"type": "constraint", "constrained": ["z", "ry"]},
     "indicators": {"type": "indicators", "points": list(MARKERS.values())},
 }
-SENSORS = {"type": "sensors", "joints": ["hinge_1", "hinge_3"]}
+SENSORS = {"type": "sensors", "joints": ["hinge_1", "hinge_3"], "joint_terms": "auto"}
 
 
 def test_the_cases_cover_all_that_there_is():
     assert {cells.document(name)["mechanism"]["type"] for name in ROBOTS} == set(MECHANISMS)
-    assert {kind["type"] for kind in (*KINDS.values(), SENSORS, cameras.camera())} == set(
-        MEASUREMENTS
-    )
+    assert {
+        kind["type"] for kind in (*KINDS.values(), SENSORS, cameras.camera(), {"type": "closure"})
+    } == set(MEASUREMENTS)
 
 
 def check(cell, size_gauge=False):
@@ -124,6 +126,31 @@ def test_a_camera(observer, others):
     values = np.array([simulated.true_values.get(p.name, 0.01) for p in problem.parameters])
     problem.share_errors(values, (1e-3, 1e-3))
     compare(problem, values, generator)
+
+
+@pytest.mark.parametrize("freedom", [None, ["x", "y", "z", "rx", "rz"], ["x", "z"]])
+@pytest.mark.parametrize("pulleys", [None, {"radius": 0.05, "axis": [0.1, 0, 1]}])
+def test_cables_whose_lengths_disagree(freedom, pulleys):
+    document = cells.document("cable_platform", measurements="pose")
+    document["mechanism"] |= {"freedom": freedom, "pulleys": pulleys}
+    check(cell_from_dict(document))
+
+
+@pytest.mark.parametrize("name", ["cable_platform", "redundant"])
+def test_closure(name):
+    """Its residuals' axes are arbitrary, so only their squares have a derivative."""
+    cell = cells.cell(name, measurements="closure", joint_terms=["gain"])
+    problem, generator = Problem(cell, SimulatedCell(cell).samples(4)), np.random.default_rng(0)
+    values = nominal_values(problem.parameters)
+    [(_, _, residuals, jacobian)] = problem.jacobians(values)
+    for direction in generator.normal(size=(3, len(values))):
+        ahead, behind = (problem.residuals(values + h * direction)[0] ** 2 for h in (1e-7, -1e-7))
+        analytic = 2 * np.sum(residuals * (jacobian @ direction), axis=1)
+        assert_allclose(
+            analytic,
+            np.sum(ahead - behind, axis=1) / 2e-7,
+            rtol=1e-4 if name != "redundant" else 0.02,
+        )
 
 
 def test_sensors():

@@ -9,7 +9,16 @@ import real_data
 from cells import CELLS
 from scenarios import cameras, chains
 
-from calib_ros import calibrate, cell_from_dict, fit, pivot, save_samples, validate
+from calib_ros import (
+    calibrate,
+    cell_from_dict,
+    fit,
+    load_cell,
+    load_samples,
+    pivot,
+    save_samples,
+    validate,
+)
 from calib_ros.analysis.term_selection import try_terms
 from calib_ros.formats.sample_table import marked_as_si
 from calib_ros.samples import concatenate
@@ -202,3 +211,14 @@ def test_a_head_camera_that_looks_at_the_hand(keys, record_property):
     whole = model.world_from_base @ poses @ model.tip_from_tool
     assert np.abs(whole - model.poses(testing[:10])).max() < 1e-12
     assert np.allclose(model.world_from_base, np.eye(4)) == bool(keys)
+
+
+@pytest.mark.parametrize("others", [[], [{"type": "closure"}]])
+def test_hangprinter(others, record_property):
+    document = load_cell(cells.FIXTURES / "public" / "hangprinter.yaml").document
+    cell = cell_from_dict({**document, "measurements": [{"type": "position"}, *others]})
+    samples = load_samples(real_data.data_file("hangprinter/positions.csv"), cell)
+    training, testing = real_data.split_third(samples)
+    calibration = calibrate(cell, training)
+    record_property("errors", errors := validate(calibration.model, testing))
+    assert calibration.verdict.fit_to_apply and errors[0].rms <= 2.5e-3

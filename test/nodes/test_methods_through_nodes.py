@@ -1,4 +1,4 @@
-"""Each published method's cell, from the simulator through the nodes."""
+"""Each published method's cell, and a cable robot's, from the simulator through the nodes."""
 
 import re
 import shutil
@@ -25,6 +25,7 @@ COUNTS = {
     "elatta_3rps": 20,
     "sato_balls": 63,
     "lee_constraint": 75,
+    "cable_printer": 16,
 }
 
 
