@@ -12,11 +12,9 @@ from calib_ros.arrays import Array
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.mounts import Placed, placed
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import require_reached
+from calib_ros.mechanisms.robot import BATCH, require_reached
 from calib_ros.parameters import Parameter, Role, nominal_values
 from calib_ros.samples import Samples
-
-_CHUNK = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,11 @@ class Model:
         )
         robot = self.cell.robot
         rows = self.rows(robot.mechanism.random_joints(np.random.default_rng(0), count, middle))
-        return rows[np.isfinite(robot.tip_poses(self.robot_values, rows)[:, 0, 0])]
+        # The nominal robot's lengths need not agree on this one, nor keep its cables taut.
+        rows = robot.in_agreement(self.robot_values, rows)
+        reached = np.isfinite(robot.tip_poses(self.robot_values, rows)[:, 0, 0])
+        held = reached & robot.holds(self.robot_values, rows)
+        return rows[held if held.any() else reached]
 
     def urdf(self) -> str:
         robot = self.cell.robot
@@ -121,8 +123,8 @@ class Model:
         samples, values = self.rows(joints), self.robot_values
         covariance = self.covariance[: len(values), : len(values)]
         poses, spreads = np.empty((len(samples), 4, 4)), np.empty((len(samples), 6, 6))
-        for start in range(0, len(samples), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for start in range(0, len(samples), BATCH):
+            part = slice(start, start + BATCH)
             poses[part], jacobian = self.cell.robot.linearise(values, samples[part])
             spreads[part] = transforms.times(jacobian, covariance) @ jacobian.transpose(0, 2, 1)
         require_reached(poses)

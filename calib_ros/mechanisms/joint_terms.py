@@ -60,7 +60,10 @@ class Spool(_PerJoint):
         self.parameters = tuple(
             self._parameter(f"{name}.spool", f"1/{unit}", share=1 / (spread + 1e-6))
             for name, unit, spread in zip(
-                self._joints.names, self._joints.units, usual.var(axis=0).tolist(), strict=True
+                self._joints.names,
+                self._joints.units,
+                np.mean(usual**2, axis=0).tolist(),
+                strict=True,
             )
         )
 

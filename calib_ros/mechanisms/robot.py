@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from calib_ros.samples import Samples
 
 _TOOL_SIGMAS = {**WIDE_SIGMAS, "m": 1.0}
 
+# Rows per pass: the memory does not grow with the samples, and the work stays in cache.
+BATCH = 1024
 _MOST_ROUNDS = 12
 BASE, TOOL = slice(0, 6), slice(6, 12)
 
@@ -53,6 +56,7 @@ class Robot:
         self.geometry = slice(TOOL.stop, TOOL.stop + len(mechanism.parameters))
         self._terms = slice(self.geometry.stop, self.geometry.stop + len(of_terms))
         self._nominal_terms = nominal_values(of_terms)
+        self._last_basis = WeakKeyDictionary[Samples, tuple[Array, Array]]()
         self._term_ends = np.cumsum([len(term.parameters) for term in joint_terms], dtype=int)
 
     @property
@@ -75,7 +79,11 @@ class Robot:
 
     def tip_poses(self, values: Array, samples: Samples) -> Array:
         """(N, 4, 4) `base_from_tip`; NaN where it cannot be reached."""
-        return self.mechanism.poses(values[self.geometry], self.travel(values, samples))
+        geometry, travel = values[self.geometry], self.travel(values, samples)
+        if len(travel) <= BATCH:
+            return self.mechanism.poses(geometry, travel)
+        parts = np.split(travel, range(BATCH, len(travel), BATCH))
+        return np.concatenate([self.mechanism.poses(geometry, part) for part in parts])
 
     def tool_poses(self, values: Array, samples: Samples) -> Array:
         """(N, 4, 4) `world_from_tool`; NaN where it cannot be reached."""
@@ -106,7 +114,8 @@ class Robot:
             jacobian[..., TOOL] = transforms.times(by_tool.reshape(count, size, 6), of_tool)
             np.matmul(by_twist, kinematics.d_parameters, out=jacobian[..., self.geometry])
             if basis.size:
-                jacobian[..., self.geometry.stop :] = by_twist @ kinematics.d_joints @ basis
+                by_joints = by_twist @ kinematics.d_joints
+                np.matmul(by_joints, basis, out=jacobian[..., self.geometry.stop :])
             return jacobian
 
         return poses, jacobian_of
@@ -195,14 +204,24 @@ class Robot:
     def _with_terms(self, values: Array, samples: Samples) -> Array:
         if not self.joint_terms:
             return samples.joints
+        if self._known_basis(samples) is not None:
+            return self._apply_terms(values, samples)[0]
         changes = np.split(values[self._terms] - self._nominal_terms, self._term_ends[:-1])
         pairs = zip(self.joint_terms, changes, strict=False)
         return sum((term.travel(samples, own) for term, own in pairs), samples.joints)
 
+    def _known_basis(self, samples: Samples) -> Array | None:
+        """A fit asks for that of the same rows again and again."""
+        last = self._last_basis.get(samples)
+        return last[1] if last is not None and np.array_equal(last[0], samples.joints) else None
+
     def _apply_terms(self, values: Array, samples: Samples) -> tuple[Array, Array]:
         if not self.joint_terms:
             return samples.joints, np.empty((*samples.joints.shape, 0))
-        basis = np.concatenate([term.basis(samples) for term in self.joint_terms], axis=-1)
+        if (basis := self._known_basis(samples)) is None:
+            basis = np.concatenate([term.basis(samples) for term in self.joint_terms], axis=-1)
+            if 1 < len(samples) <= BATCH:
+                self._last_basis = WeakKeyDictionary({samples: (samples.joints.copy(), basis)})
         return samples.joints + basis @ (values[self._terms] - self._nominal_terms), basis
 
 
