@@ -1,8 +1,12 @@
-"""Keeping a method's last result, for a fit that asks the same question several times in a row."""
+"""Keeping results, for a fit that asks the same question, or nearly, many times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from calib_ros.arrays import Array
 
@@ -25,3 +29,46 @@ def remembers_last(method: Method) -> Method:
         return last[1]
 
     return remembering  # type: ignore[return-value]
+
+
+class _Solved(NamedTuple):
+    values: Array
+    joints: Array
+    result: Any
+
+
+_SOLVED: ContextVar[dict[Any, list[_Solved]] | None] = ContextVar("solved", default=None)
+_SAME_ROWS = 0.02  # of the joints' range
+_MOST_ROWS = 120_000  # that are kept for one size of batch
+_MOST_BATCHES = 120
+
+
+@contextmanager
+def warm_starts() -> Iterator[None]:
+    """Inside, `solved_from_last` remembers. So no result depends on the work before that."""
+    token = _SOLVED.set({} if (outer := _SOLVED.get()) is None else outer)
+    try:
+        yield
+    finally:
+        _SOLVED.reset(token)
+
+
+def solved_from_last(
+    solve: Callable[[Array, Array, Any], Any], values: Array, joints: Array
+) -> Any:
+    """`solve(values, joints, near)`, where `near` is its result at nearly the same (N, J) joint
+    values, or None. Its callers must not change what it returns."""
+    if (store := _SOLVED.get()) is None or not 1 < len(joints) <= _MOST_ROWS:
+        return solve(values, joints, None)
+    batches, near = store.setdefault((solve, len(joints)), []), None
+    reach = _SAME_ROWS * np.abs(joints[0] - joints[-1]).max() + 1e-4
+    for index in reversed(range(len(batches))):
+        if np.abs(batches[index].joints[0] - joints[0]).max() < reach:
+            last = batches[index]
+            if np.array_equal(last.values, values) and np.array_equal(last.joints, joints):
+                return last.result
+            near = batches.pop(index).result
+            break
+    batches.append(_Solved(values.copy(), joints.copy(), solve(values, joints, near)))
+    del batches[: -min(_MOST_BATCHES, _MOST_ROWS // len(joints))]
+    return batches[-1].result

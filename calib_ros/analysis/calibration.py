@@ -24,6 +24,7 @@ from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import require_solvable
+from calib_ros.memo import warm_starts
 from calib_ros.samples import Samples
 
 # Samples with only these mistakes are malformed input. With others they give a refused result.
@@ -54,6 +55,7 @@ class Calibration:
         return self.fit.model
 
 
+@warm_starts()
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, look for mistakes, cross-validate the fit, and judge it."""
     cell = cell.completed_by(samples)
@@ -138,6 +140,7 @@ def _now() -> dict[str, str]:
     }
 
 
+@warm_starts()
 def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
     """Identify the cell's parameters, with their covariance, but do not judge them.
 

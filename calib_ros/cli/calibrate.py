@@ -9,10 +9,12 @@ from calib_ros.cli.sample_io import samples_of
 from calib_ros.errors import FileError
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
+from calib_ros.memo import warm_starts
 from calib_ros.report.results import save_calibration
 from calib_ros.report.summary import iteration_table, summary
 
 
+@warm_starts()
 def run(options: Namespace) -> int:
     cell = load_cell(options.cell)
     for name in cell.urdf_files:

@@ -22,7 +22,7 @@ from calib_ros.mechanisms.mechanism import (
 )
 from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
 from calib_ros.mechanisms.tension import evenness
-from calib_ros.memo import remembers_last
+from calib_ros.memo import remembers_last, solved_from_last
 from calib_ros.parameters import Parameter, in_family, length, nominal_values, point
 from calib_ros.settings import Section
 
@@ -174,9 +174,12 @@ class Cable(Platform):
     def _solved(self, values: Array, joints: Array) -> tuple[Stance, Array]:
         """With (N, n) gaps: by how much each cable's way is longer than the cable."""
         rigging, lengths = self._split(values)
-        wanted = lengths + self._scale * joints
-        stance = rigging.at(rigging.solve(wanted, self._home, self._size))
-        return stance, stance.paths.lengths - wanted
+        stance = rigging.at(solved_from_last(self._coordinates, values, joints))
+        return stance, stance.paths.lengths - (lengths + self._scale * joints)
+
+    def _coordinates(self, values: Array, joints: Array, near: Array | None) -> Array:
+        rigging, lengths = self._split(values)
+        return rigging.solve(lengths + self._scale * joints, self._home, self._size, near)
 
     def _split(self, values: Array) -> tuple[Rigging, Array]:
         cables = np.zeros((len(self._scale), 7))

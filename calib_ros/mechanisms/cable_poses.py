@@ -12,7 +12,9 @@ from calib_ros.mechanisms.cable_paths import Paths, Pulleys, paths
 
 # Each is (the longest step in radians or cable lengths, the most steps); the second retries.
 _SCHEDULES = ((0.25, 40), (0.02, 300))
+_FROM_NEAR = (0.02, 5)  # too little to reach another assembly
 _SETTLED = 1e-12  # likewise
+_LAST_STEP = 1e-8  # Newton's method squares the error
 _SINGULAR = 1e-5  # of the determinant at home
 _STRAINED = 0.2  # in cable lengths: lengths that disagree by more give no pose
 
@@ -30,15 +32,25 @@ class Rigging:
         turns, axes = _turned(coordinates[:, 3:])
         arms = self.points @ rotations.transposed(turns)
         ways = paths(arms + coordinates[:, None, :3] - self.anchors, self.pulleys)
-        along, axes = ways.along, axes[:, :, self.free[self.free > 2] - 3]
-        parts = [along[..., self.free[self.free < 3]]]
-        if axes.size:
-            parts.append(rotations.cross(arms, along) @ axes)
-        return Stance(self, coordinates, turns, axes, arms, ways, np.concatenate(parts, axis=2))
+        axes = axes[:, :, self.free[self.free > 2] - 3]
+        slopes = self.slopes_along(ways.along, arms, axes)
+        return Stance(self, coordinates, turns, axes, arms, ways, slopes)
 
-    def solve(self, lengths: Array, home: Array, size: float) -> Array:
-        """(N, 6) for (N, n) lengths, by steps from (6,) `home`; NaN where there is no pose."""
+    def slopes_along(self, directions: Array, arms: Array, axes: Array) -> Array:
+        """(N, n, F): each point's move in its (N, n, 3) direction, by the free coordinates."""
+        parts = [directions[..., self.free[self.free < 3]]]
+        if axes.size:
+            parts.append(rotations.cross(arms, directions) @ axes)
+        return np.concatenate(parts, axis=2)
+
+    def solve(self, lengths: Array, home: Array, size: float, near: Array | None = None) -> Array:
+        """(N, 6) for (N, n) lengths, by steps from (6,) `home`; NaN where there is no pose.
+
+        `near` is the (N, 6) result for nearly the same lengths, and saves steps.
+        """
         found = np.full((len(lengths), 6), np.nan)
+        if near is not None and (known := np.isfinite(near[:, 0] + lengths.sum(axis=1))).any():
+            found[known] = self._follow(lengths[known], home, size, *_FROM_NEAR, near[known])
         for longest_step, most_steps in _SCHEDULES:
             if len(
                 rows := np.flatnonzero(np.isnan(found[:, 0]) & np.isfinite(lengths).all(axis=1))
@@ -47,12 +59,20 @@ class Rigging:
         return found
 
     def _follow(
-        self, lengths: Array, home: Array, size: float, longest_step: float, most_steps: int
+        self,
+        lengths: Array,
+        home: Array,
+        size: float,
+        longest_step: float,
+        most_steps: int,
+        start: Array | None = None,
     ) -> Array:
         found, rows = np.full((len(lengths), 6), np.nan), np.arange(len(lengths))
         stance, units = self.at(home[None]), np.where(self.free < 3, size, 1.0)
         coordinates, [at_home] = np.tile(home, (len(lengths), 1)), stance.slopes
         steps = (lengths - stance.paths.lengths) @ np.linalg.pinv(at_home).T
+        if start is not None:
+            coordinates, steps = start.copy(), 0 * steps
         sizes = np.abs(steps / units).max(axis=1)
         for _ in range(most_steps):
             coordinates[:, self.free] += steps / np.maximum(sizes / longest_step, 1.0)[:, None]
@@ -62,9 +82,12 @@ class Rigging:
             # Where the lengths disagree, Gauss-Newton steps close in slowly. Newton's do not.
             if len(lengths.T) > len(units) and np.median(last) < 0.02 * longest_step:
                 curvature += (last < 0.1 * longest_step)[:, None, None] * stance.bending(gaps)
+                is_newton = last < 0.1 * longest_step
+            else:
+                is_newton = np.full(len(rows), len(lengths.T) == len(units))
             steps = -np.linalg.solve(curvature, across @ gaps[..., None])[..., 0]
             sizes = np.abs(steps / units).max(axis=1)
-            if (done := sizes < _SETTLED).any():
+            if (done := sizes < np.where(is_newton, _LAST_STEP, _SETTLED)).any():
                 good = done & (np.abs(gaps).max(axis=1) < _STRAINED * size)
                 good[good] = self.is_as_at_home(stance.slopes[good], at_home)
                 found[rows[good]] = coordinates[good]
@@ -108,7 +131,31 @@ class Stance:
 
     def bending(self, gaps: Array) -> Array:
         """(N, F, F): the lengths' second derivatives, weighted by (N, n) gaps."""
-        return self._bending(gaps, *self._moves(gaps))
+        weights, count = gaps / self.paths.free, self.axes.shape[2]
+        shifts, across = self.slopes.shape[2] - count, rotations.transposed(self.slopes)
+        # Each point's move, squared, less its part along the cable.
+        found = -(across * weights[:, None]) @ self.slopes
+        found[:, range(shifts), range(shifts)] += weights.sum(axis=1)[:, None]
+        if count:
+            weighted = rotations.transposed(self.arms * weights[..., None])
+            mixed = -(rotations.skew(weighted.sum(axis=2)) @ self.axes)[
+                :, self.rigging.free[:shifts]
+            ]
+            found[:, :shifts, shifts:] += mixed
+            found[:, shifts:, :shifts] += rotations.transposed(mixed)
+            moment = rotations.transposed(self.arms * gaps[..., None]) @ self.paths.along
+            inertia, upper = (
+                rotations.transposed(self.axes) @ _less_trace(each) @ self.axes
+                for each in (weighted @ self.arms, moment)
+            )
+            # Each rotation turns the axes of those after it, but not of those before.
+            turned = np.triu(upper) + rotations.transposed(np.triu(upper, 1))
+            found[:, shifts:, shifts:] += turned - inertia
+        if (normals := self.paths.normals) is not None and self.paths.across is not None:
+            aside = self.rigging.slopes_along(normals, self.arms, self.axes)
+            extra = gaps * self.paths.across - weights
+            found += (rotations.transposed(aside) * extra[:, None]) @ aside
+        return found
 
     def by_lengths(self, gaps: Array) -> Array:
         """(N, F, n): the best coordinates' derivatives by the lengths."""
@@ -122,7 +169,7 @@ class Stance:
         """
         (moves, bent), along = self._moves(gaps), self.paths.along[:, :, None]
         across = rotations.transposed(self.slopes)
-        inverse = np.linalg.inv(across @ self.slopes + self._bending(gaps, moves, bent))
+        inverse = np.linalg.inv(across @ self.slopes + self.bending(gaps))
         pulls = np.empty((*moves.shape[:3], 7))
         pulls[..., :3] = self.slopes[..., None] * along + bent
         pulls[..., 3:6], pulls[..., 6] = -pulls[..., :3], self.slopes
@@ -142,18 +189,9 @@ class Stance:
         moves[:, :, shifts:] = rotations.cross(axes, self.arms[:, :, None])
         return moves, gaps[..., None, None] * self.paths.curved(moves)
 
-    def _bending(self, gaps: Array, moves: Array, bent: Array) -> Array:
-        shape = (len(moves), moves.shape[2], 3 * moves.shape[1])
-        found = moves.swapaxes(1, 2).reshape(shape) @ rotations.transposed(
-            bent.swapaxes(1, 2).reshape(shape)
-        )
-        if count := self.axes.shape[2]:
-            moment = rotations.transposed(self.arms * gaps[..., None]) @ self.paths.along
-            moment -= np.einsum("nii->n", moment)[:, None, None] * np.eye(3)
-            # Each rotation turns the axes of those after it, but not of those before.
-            upper = rotations.transposed(self.axes) @ moment @ self.axes
-            found[:, -count:, -count:] += np.triu(upper) + rotations.transposed(np.triu(upper, 1))
-        return found
+
+def _less_trace(matrices: Array) -> Array:
+    return matrices - np.einsum("nii->n", matrices)[:, None, None] * np.eye(3)
 
 
 def coordinates_of(poses: Array) -> Array:

@@ -12,12 +12,13 @@ from calib_ros.geometry import rotations
 from calib_ros.geometry.linear import complement, independent_columns
 from calib_ros.mechanisms.link_tree import Frames, LinkTree
 from calib_ros.mechanisms.loops import Loop
-from calib_ros.memo import remembers_last
+from calib_ros.memo import remembers_last, solved_from_last
 from calib_ros.parameters import nominal_values
 
 # Each is (the longest step in radians or sizes, the most steps); the second retries.
 _SCHEDULES = ((0.3, 30), (0.03, 250))
-_CLOSED = 1e-11
+_FROM_NEAR = (0.02, 5)  # too little to reach another assembly
+_CLOSED, _LAST_STEP = 1e-11, 1e-7
 _DEPENDENT = 1e-4  # of the largest singular value; a URDF's rounded numbers stay below it
 _SINGULAR = 1e-4  # of the determinant at home
 _STRAINED = 0.1  # the largest gap that an over-constrained loop, or a surplus joint, may keep
@@ -87,7 +88,12 @@ class Closure:
 
     def nearest(self, values: Array, driven: Array) -> Array:
         """Likewise, however much surplus joints disagree."""
+        return solved_from_last(self._nearest, values, driven)
+
+    def _nearest(self, values: Array, driven: Array, near: Array | None) -> Array:
         found = np.full((len(driven), len(self.home)), np.nan)
+        if near is not None and (known := np.isfinite(near + driven[:, :1]).all(axis=1)).any():
+            found[known] = self._follow(values, driven[known], *_FROM_NEAR, start=near[known])
         for longest_step, most_steps in _SCHEDULES:
             missing = np.isnan(found[:, 0]) & np.isfinite(driven).all(axis=1)
             if missing.any():
@@ -146,7 +152,10 @@ class Closure:
             changes[:, self.driven] = -units[:, None] * (rotations.transposed(ties) @ pulls)
             across = rotations.transposed(passive)
             passive, gaps = across @ passive, across @ (gaps + slopes @ changes)
-        changes[:, self.solved] = -np.linalg.solve(passive, gaps)
+        if gaps.shape[2] > len(self.solved):  # then NumPy is quicker with the inverse
+            changes[:, self.solved] = -np.linalg.inv(passive) @ gaps
+        else:
+            changes[:, self.solved] = -np.linalg.solve(passive, gaps)
         return changes
 
     def _require_lasting_surplus(self, values: Array, passive: list[int], rank: int) -> None:
@@ -182,13 +191,22 @@ class Closure:
             [m for _, m in found],
         )
 
-    def _follow(self, values: Array, wanted: Array, longest_step: float, most_steps: int) -> Array:
+    def _follow(
+        self,
+        values: Array,
+        wanted: Array,
+        longest_step: float,
+        most_steps: int,
+        start: Array | None = None,
+    ) -> Array:
         """Short Newton steps, which take the driven joints straight from home to their values."""
         found, rows = np.full((len(wanted), len(self.home)), np.nan), np.arange(len(wanted))
-        variables = np.tile(self.home, (len(wanted), 1))
+        variables = np.tile(self.home, (len(wanted), 1)) if start is None else start.copy()
         variables[:, self.driven] = np.where(
-            self._in_loops[self.driven], self.home[self.driven], wanted
+            self._in_loops[self.driven], variables[:, self.driven], wanted
         )
+        # Newton's method squares the error, so a last step this short is as good as none.
+        least = _CLOSED if self.surplus else _LAST_STEP
         for _ in range(most_steps):
             gaps, slopes, _ = self._gaps(self._links.frames(values, variables))
             steps = np.zeros_like(variables)
@@ -196,7 +214,7 @@ class Closure:
             left = gaps + (slopes @ steps[..., None])[..., 0]
             if (firm := self._firmness(slopes) > _SINGULAR).any():
                 steps[firm] += self._closing(slopes[firm], left[firm, :, None])[..., 0]
-            closed = np.abs(steps / self._units).max(axis=1) < _CLOSED
+            closed = np.abs(steps / self._units).max(axis=1) < least
             good = firm & closed & (np.abs(gaps).max(axis=1) < _STRAINED)
             found[rows[good]] = (variables + steps)[good]
             if not (going := firm & ~closed).any():

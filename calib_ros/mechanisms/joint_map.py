@@ -41,7 +41,8 @@ class Span:
     def shapes(self, values: Array) -> Array:
         """(N, waves) cosines with an RMS of 1."""
         places = (values - self.lower + self.margin) / (self.upper - self.lower + 2 * self.margin)
-        waves = np.cos(np.pi * places[:, None] * np.arange(1, self.waves + 1))
+        turns = np.broadcast_to(np.exp(1j * np.pi * places)[:, None], (len(places), self.waves))
+        waves = np.cumprod(turns, axis=1).real  # several times quicker than each cosine
         return 2**0.5 * self.presence(values)[:, None] * waves
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
 from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
-from calib_ros.memo import remembers_last
+from calib_ros.memo import remembers_last, solved_from_last
 from calib_ros.parameters import Parameter, length, nominal_values, point
 from calib_ros.settings import Section
 
@@ -22,8 +22,36 @@ from calib_ros.settings import Section
 _NEWTON_SCHEDULES = ((0.25, 25), (0.02, 200))
 _CLOSED = 1e-13  # in leg lengths
 _SINGULAR = 1e-5  # of the determinant at home
+_NEAR = 0.03  # radians or leg lengths
+_STALE = 1e-6  # a gap, in leg lengths, at which a new inverse pays
+_MOST_CHORDS = 7
 _TYPICAL_TRAVEL, _FULL_TRAVEL = 0.12, 0.4  # in leg lengths
 _TYPICAL_TILT = 0.25
+
+
+@dataclass(eq=False)
+class _Assembly:
+    poses: Array  # (N, 4, 4); NaN where there is none
+    firmness: Array  # (N,), roughly
+    inverse: Array | None = None  # (N, 6, leg), of the legs' slopes at or near these poses
+    is_exact: bool = False  # whether at them
+
+    @classmethod
+    def unknown(cls, count: int) -> _Assembly:
+        return cls(np.full((count, 4, 4), np.nan), np.zeros(count))
+
+    def inverse_of(self, slopes: Array) -> Array:
+        if self.inverse is None or not self.is_exact:
+            self.inverse, self.is_exact = _inverses(slopes), True
+        return self.inverse
+
+
+def _inverses(slopes: Array) -> Array:
+    if (reached := np.isfinite(slopes[:, 0, 0])).all():
+        return np.linalg.inv(slopes)
+    found = np.full_like(slopes, np.nan)
+    found[reached] = np.linalg.inv(slopes[reached])
+    return found
 
 
 class Stewart(Platform):
@@ -57,17 +85,21 @@ class Stewart(Platform):
         self.read_own_urdf(settings)
 
     def poses(self, values: Array, joints: Array) -> Array:
-        return self._poses(values, joints).copy()
+        return self._assembly(values, joints).poses.copy()
 
     @remembers_last
-    def _poses(self, values: Array, joints: Array) -> Array:
+    def _assembly(self, values: Array, joints: Array) -> _Assembly:
+        return solved_from_last(self._assembled, values, joints)
+
+    def _assembled(self, values: Array, joints: Array, near: _Assembly | None) -> _Assembly:
         wanted = _split(values)[2] + self._scale * joints
-        poses = np.full((len(joints), 4, 4), np.nan)
-        for longest_step, most_steps in _NEWTON_SCHEDULES:
-            missing = np.isnan(poses[:, 0, 0])
-            if missing.any():
-                poses[missing] = self._assemble(values, wanted[missing], longest_step, most_steps)
-        return poses
+        found = _Assembly.unknown(len(joints))
+        if near is not None:
+            self._refine(values, wanted, near, found)
+        for schedule in _NEWTON_SCHEDULES:
+            if len(rows := np.flatnonzero(np.isnan(found.poses[:, 0, 0]))):
+                self._assemble(values, wanted, rows, found, *schedule)
+        return found
 
     def joint_motion(self, values: Array, joints: Array) -> tuple[Array, Array]:
         poses, _, d_lengths = self._by_lengths(values, joints)
@@ -114,38 +146,72 @@ class Stewart(Platform):
 
     def _by_lengths(self, values: Array, joints: Array) -> tuple[Array, Array, Array]:
         """The poses, the legs' slopes, and the tip's (N, 6, leg) twists per change of length."""
-        poses = self.poses(values, joints)
-        slopes, reached = _legs(values, poses)[1], np.isfinite(poses[:, 0, 0])
-        d_lengths = np.full_like(slopes, np.nan)
-        d_lengths[reached] = np.linalg.inv(slopes[reached])
+        found = self._assembly(values, joints)
+        poses, slopes = found.poses.copy(), _legs(values, found.poses)[1]
+        d_lengths = found.inverse_of(slopes).copy()
         d_lengths[:, :3] += rotations.skew(poses[:, :3, 3]) @ d_lengths[:, 3:]
         return poses, slopes, d_lengths
 
+    def _refine(self, values: Array, wanted: Array, near: _Assembly, found: _Assembly) -> None:
+        """Chord steps, which need no solve. Rows that they do not close are left unknown."""
+        poses, units = near.poses, np.repeat([self._size, 1.0], 3)
+        lengths, slopes = _legs(values, poses)
+        inverse = near.inverse_of(slopes) if near.inverse is None else near.inverse
+        steps = np.einsum("nij,nj->ni", inverse, wanted - lengths)
+        # A short step from a firm pose cannot lead to another assembly.
+        is_near = np.abs(steps / units).max(axis=1) < _NEAR * np.minimum(near.firmness, 1.0)
+        if not is_near.any():
+            return
+        for _ in range(_MOST_CHORDS):
+            steps[~is_near] = 0.0
+            poses = transforms.displaced(poses, steps)
+            lengths, slopes = _legs(values, poses)
+            gaps = np.abs(wanted - lengths).max(axis=1)
+            if (worst := gaps[is_near].max()) < _CLOSED * self._size:
+                break
+            if worst > _STALE * self._size:
+                inverse = _inverses(slopes)
+            steps = np.einsum("nij,nj->ni", inverse, wanted - lengths)
+        closed = is_near & (gaps < _CLOSED * self._size)
+        found.poses[closed], found.firmness[closed] = poses[closed], near.firmness[closed]
+        found.inverse = inverse if closed.all() else None
+
     def _assemble(
-        self, values: Array, wanted: Array, longest_step: float, most_steps: int
-    ) -> Array:
-        """(N, 6) leg lengths to (N, 4, 4); NaN where the way from home meets a singularity."""
-        solved = np.full((len(wanted), 4, 4), np.nan)
-        rows = np.arange(len(wanted))
+        self,
+        values: Array,
+        wanted: Array,
+        rows: Array,
+        found: _Assembly,
+        longest_step: float,
+        most_steps: int,
+    ) -> None:
+        """From home, for these rows of (N, 6) lengths, unless the way meets a singularity."""
         poses = self._home
         # All rows share home's Jacobian, so the first step needs one solve.
         lengths, slopes = _legs(values, self._home[None])
-        steps = (wanted - lengths) @ np.linalg.inv(slopes[0]).T
-        step_units = np.repeat([self._size, 1.0], 3) * longest_step
+        steps = (wanted[rows] - lengths) @ np.linalg.inv(slopes[0]).T
+        units, firmness = np.repeat([self._size, 1.0], 3), np.ones(len(rows))
         for _ in range(most_steps):
-            steps /= np.maximum(1.0, np.abs(steps / step_units).max(axis=1, keepdims=True))
-            poses = transforms.displaced(poses, steps)
+            sizes = np.abs(steps / units).max(axis=1)
+            poses = transforms.displaced(
+                poses, steps / np.maximum(1.0, sizes / longest_step)[:, None]
+            )
             lengths, slopes = _legs(values, poses)
             gaps = wanted[rows] - lengths
-            firm = self._firmness(slopes) > _SINGULAR
+            if (moved := ~(sizes < _NEAR * firmness)).any():
+                firmness[moved] = self._firmness(slopes[moved])
+            firm = firmness > _SINGULAR
             closed = firm & (np.abs(gaps).max(axis=1) < _CLOSED * self._size)
-            solved[rows[closed]] = poses[closed]
-            going = firm & ~closed
-            if not going.any():
+            found.poses[rows[closed]], found.firmness[rows[closed]] = (
+                poses[closed],
+                firmness[closed],
+            )
+            if not (going := firm & ~closed).any():
                 break
-            steps = np.linalg.solve(slopes[going], gaps[going, :, None])[..., 0]
-            rows, poses = rows[going], poses[going]
-        return solved
+            if not going.all():
+                rows, poses, firmness = rows[going], poses[going], firmness[going]
+                slopes, gaps = slopes[going], gaps[going]
+            steps = np.linalg.solve(slopes, gaps[..., None])[..., 0]
 
     def _firmness(self, slopes: Array) -> Array:
         """(N,): 1 at home, 0 at a singularity, negative beyond it."""
