@@ -69,6 +69,11 @@ class Parameter:
             return self.sigma
         return self.sigma * size / typical_tolerance(self.family)
 
+    def held_at(self, value: float) -> "Parameter":
+        """`replace` would take several times as long, for each parameter of each problem."""
+        same = self.unit, self.role, self.sigma, self.family, self.lower, self.upper
+        return Parameter(self.name, value, *same, free=False)
+
     @property
     def is_free_form(self) -> bool:
         """One of the many numbered shapes of a field or a map, which means nothing on its own."""

@@ -23,6 +23,7 @@ from calib_ros import (
     save_calibration,
 )
 from calib_ros.analysis.folds import assign_folds
+from calib_ros.analysis.validation import out_of_fold, statistics
 from calib_ros.estimation.refits import fold_models
 from calib_ros.geometry import transforms
 
@@ -171,3 +172,22 @@ def test_folds_from_one_linearisation_are_those_of_true_refits(robot, count):
         )
         misses = (model.poses(rows) - true.poses(rows))[:, :3, 3]
         assert cells.rms(misses) < 0.1 * cells.rms(true.predict(rows).sigma_parameters[:, None])
+
+
+@pytest.mark.parametrize(
+    ("robot", "count"),
+    [
+        ("ur5", 25),
+        ("ur5", 60),
+        ("stewart", 12),
+        ("stewart", 40),
+        ("five_bar", 20),
+        ("sato_balls", 84),
+    ],
+)
+def test_a_plain_fits_held_out_error_is_that_of_true_refits(robot, count):
+    samples = SimulatedCell(cell := cells.cell(robot), seed=3).samples(count)
+    found = calibrate(cell, samples)
+    refits = out_of_fold(replace(found.fit, origin=None), samples, assign_folds(samples))[0]
+    for own, true in zip(found.held_out.errors["calibrated"], statistics(refits), strict=True):
+        assert own.count == true.count and own.rms == pytest.approx(true.rms, rel=0.03)

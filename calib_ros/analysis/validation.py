@@ -16,7 +16,7 @@ from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import Moves
 from calib_ros.estimation.problem import Problem
-from calib_ros.estimation.refits import fold_models
+from calib_ros.estimation.refits import refits_of
 from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
 from calib_ros.measurements.measurement import Channel
@@ -99,7 +99,8 @@ def cross_validate(
     free_roles = {parameter.role for parameter in full.model.parameters if parameter.free}
     if Role.FRAME in free_roles and free_roles & {Role.GEOMETRY, Role.JOINT_TERM}:
         with suppress(CalibError):
-            mounting = fit(replace(plain, only_base_and_tool=True), samples)
+            alone = replace(plain, only_base_and_tool=True)
+            mounting = fit(alone, samples, start=full.model, keeps_artefacts=True)
             sizes = {BASE_AND_TOOL: out_of_fold(mounting, samples, folds)[0], **sizes}
     with suppress(CalibError):
         sizes = {NOMINAL: measure(Model.exact(plain), samples), **sizes}
@@ -122,10 +123,11 @@ def cross_validate(
 
 
 def first_squares(sizes: Sequence[Sizes], outliers: Sequence[int]) -> Array:
-    """(M,) squared sizes of the first channel; NaN for an outlier."""
+    """(M,) squared sizes of the first channel, in the order of the rows; NaN for an outlier."""
     own = [each for each in sizes if each.channel == sizes[0].channel]
     is_outlier = np.concatenate([np.isin(each.rows, outliers).any(axis=1) for each in own])
-    return np.where(is_outlier, np.nan, np.concatenate([each.sizes for each in own]) ** 2)
+    squares = np.where(is_outlier, np.nan, np.concatenate([each.sizes for each in own]) ** 2)
+    return squares[np.argsort(np.concatenate([each.rows[:, 0] for each in own]), kind="stable")]
 
 
 def measure(model: Model, samples: Samples, *, keep_artefacts: bool = True) -> list[Sizes]:
@@ -169,13 +171,16 @@ def out_of_fold(
     whole: list[Sizes] = []
     alone: list[Sizes] = []
     has_terms = any(p.free and p.role is Role.JOINT_TERM for p in start.parameters)
-    for fold, model in zip(np.unique(folds), fold_models(full, samples, folds), strict=True):
-        rows = np.flatnonzero(folds == fold)
-        tested = [
-            (whole, model),
-            *[(alone, model.without_joint_terms())] * (with_urdf_alone and has_terms),
-        ]
-        for found, each in tested:
+    refits = refits_of(full, samples, folds)
+    if full.origin is not None and refits.held_out is not None:
+        problem = full.origin[0]
+        sizes = (np.linalg.norm(each, axis=1) for each in refits.held_out)
+        whole = [*map(Sizes, problem.channels, problem.channel_rows, sizes)]
+    tested = [(whole, False)] * (not whole) + [(alone, True)] * (with_urdf_alone and has_terms)
+    for found, is_alone in tested:
+        for fold, model in zip(np.unique(folds), refits.without_each, strict=True):
+            rows = np.flatnonzero(folds == fold)
+            each = model.without_joint_terms() if is_alone else model
             found += [
                 replace(sizes, rows=rows[sizes.rows]) for sizes in measure(each, samples[rows])
             ]
@@ -190,7 +195,9 @@ def statistics(sizes: Sequence[Sizes], without: Sequence[int] = ()) -> tuple[Err
     found = []
     for channel in dict.fromkeys(each.channel for each in sizes):
         own = [each for each in sizes if each.channel == channel]
-        kept = np.concatenate([e.sizes[~np.isin(e.rows, without).any(axis=1)] for e in own])
+        kept = np.concatenate([each.sizes for each in own])
+        if len(without):
+            kept = kept[~np.concatenate([np.isin(e.rows, without).any(axis=1) for e in own])]
         if len(kept):
             figures = map(float, (np.sqrt(np.mean(kept**2)), kept.mean(), kept.max()))
             found.append(

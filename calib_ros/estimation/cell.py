@@ -186,6 +186,8 @@ class Cell:
     def rows_by_measurement(self, samples: Samples) -> list[tuple[Measurement, Array]]:
         """Each measurement that has samples, with its rows."""
         names = [measurement.name for measurement in self.measurements]
+        if len(names) == 1 and len(samples) and "measurement" not in samples.labels:
+            return [(self.measurements[0], np.arange(len(samples)))]
         labels = samples.label("measurement")
         if not self.needs_labels:
             labels = np.where(labels == "", self.own_measurements[0].name, labels)

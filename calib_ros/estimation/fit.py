@@ -13,6 +13,7 @@ from calib_ros.arrays import Array, rms
 from calib_ros.errors import SolveError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.evidence import log_evidence
+from calib_ros.estimation.linear import MANY
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.noise import ChannelNoise, channel_noises, unmodelled
 from calib_ros.estimation.problem import Problem
@@ -26,6 +27,7 @@ from calib_ros.parameters import Role, typical_tolerance
 from calib_ros.samples import Samples
 
 _REWEIGHTINGS = 2
+_COARSE = 1000  # samples
 _OF_THE_ROBOT = (Role.GEOMETRY, Role.JOINT_TERM)
 
 
@@ -73,19 +75,20 @@ def fit(
     start: Model | None = None,
     most_iterations: int = MOST_ITERATIONS,
     left_nominal: Collection[str] = (),
+    keeps_artefacts: bool = False,
 ) -> Fit:
     """Identify the cell's parameters, with their covariance.
 
     The samples are `cell.prepared`. No guess is needed. A `start`, such as a fit to nearly the
-    same samples, only saves time. Parameters that are `left_nominal` keep that value, and the
-    uncertainty of free ones.
+    same samples, only saves time; its artefacts serve too if it `keeps_artefacts`. Parameters
+    that are `left_nominal` keep that value, and the uncertainty of free ones.
     """
     problem = Problem(cell, samples)
     require_solvable(problem)
     with named_breakdown():
         nominal = {p.name: p.nominal for p in problem.parameters if p.name in left_nominal}
         held = Problem(cell, samples, nominal) if nominal else problem
-        solution = _solve(held, start, most_iterations)
+        solution = _solve(held, start, most_iterations, keeps_artefacts)
         noises = channel_noises(held, solution)
         plain = copy.copy(held), solution
         is_uneven = any(each.spreads is not None or each.whitening for each in noises)
@@ -140,14 +143,22 @@ def named_breakdown() -> Iterator[None]:
         ) from error
 
 
-def _solve(problem: Problem, start: Model | None, most_iterations: int) -> Solution:
+def _solve(
+    problem: Problem, start: Model | None, most_iterations: int, keeps_artefacts: bool
+) -> Solution:
     robot = problem.robot_part
     if start is not None:
         known = start.by_name
         own = [
             known.get(p.name, p.nominal) if p.free else p.nominal for p in problem.parameters[robot]
         ]
-        values = with_artefacts(problem, np.array(own), start)
+        others = problem.parameters[robot.stop :]
+        # A contact is named by its place among the samples, which may have changed.
+        keeps_artefacts &= all(p.name in known and p.role is not Role.CONTACT for p in others)
+        if keeps_artefacts:
+            values = np.array([*own, *(known[p.name] for p in others)])
+        else:
+            values = with_artefacts(problem, np.array(own), start)
         require_reached(problem.cell.robot.tip_poses(values[robot], problem.samples))
     else:
         values = with_artefacts(problem, start_frames(problem))
@@ -159,14 +170,35 @@ def _solve(problem: Problem, start: Model | None, most_iterations: int) -> Solut
             values = with_artefacts(problem, mounted.values[robot])
     if problem.lacks_length:
         problem.size_gauge = SizeGauge(problem.cell.robot, values)
-    solution = Solver(problem, most_iterations).solve(values)
-    if problem.moves_part.start > robot.stop:
+    solution = _from_coarse(problem, values, start, most_iterations)
+    if problem.moves_part.start > robot.stop and not keeps_artefacts:
         # A ball can start on the wrong side of its patch while the geometry is still far off.
         again = with_artefacts(problem, solution.values[robot])
         if _squares(problem.residuals(again)) < 0.9 * _squares(solution.residuals):
             other = Solver(problem, most_iterations).solve(again)
             return min(solution, other, key=lambda each: _squares(each.residuals))
     return solution
+
+
+def _from_coarse(
+    problem: Problem, values: Array, start: Model | None, most_iterations: int
+) -> Solution:
+    """With very many samples, a part of them covers most of the way."""
+    earlier, count = [], len(problem.samples)
+    is_plain = len(values) == problem.robot_part.stop and len(problem.observations) == 1
+    if count > 5 * _COARSE and start is None and is_plain and most_iterations > 2:
+        rows = np.sort(np.random.default_rng(0).choice(count, _COARSE, replace=False))
+        part = Problem(problem.cell, problem.samples[rows])
+        if part.parameters == problem.parameters and part.channels == problem.channels:
+            coarse = Solver(part, most_iterations).solve(values)
+            if np.isfinite(_squares(problem.residuals(coarse.values))):
+                values, earlier = coarse.values, coarse.history[:-1]
+    variances = None
+    if start is not None and problem.free.sum() > MANY:
+        known = dict(zip(start.by_name, start.sigmas**2, strict=True))
+        variances = np.array([known.get(p.name) or np.nan for p in problem.parameters if p.free])
+    solution = Solver(problem, most_iterations).solve(values, variances)
+    return replace(solution, history=[*earlier, *solution.history])
 
 
 def _squares(residuals: Sequence[Array]) -> float:

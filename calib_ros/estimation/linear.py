@@ -83,8 +83,11 @@ class Linearisation:
         """(channels,): how many of each channel's equations the fit uses up."""
         root = posterior.covariance_root
         if len(root) > MANY and np.abs(root).max() < _NARROW:
-            covariance = root @ root.T
-            shares = [np.vdot(c.normal_equations[0], covariance) for c in self.channels]
+            from scipy.linalg import lapack  # slow to import
+
+            half = lapack.dlauum(root)[0].T  # one triangle of the covariance
+            half[np.diag_indices(len(half))] /= 2
+            shares = [2 * np.vdot(c.normal_equations[0], half) for c in self.channels]
             return np.array(shares) / noise**2
         return np.array([np.sum((c.factor @ root) ** 2) for c in self.channels]) / noise**2
 
@@ -109,9 +112,11 @@ class Linearisation:
         information, slope = np.diag(sigmas**-2 + damping), self.deviations / sigmas**2
         for channel, level in zip(self.channels, noise, strict=True):
             gram, own = channel.normal_equations
-            information, slope = information + gram / level**2, slope + own / level**2
-        root, failure = lapack.dpotrf(information)
-        if failure or (np.diag(root) < _LEAST_PIVOT * np.sqrt(np.diag(information))).any():
+            information += gram / level**2
+            slope += own / level**2
+        least = _LEAST_PIVOT * np.sqrt(np.diag(information))
+        root, failure = lapack.dpotrf(information.T, overwrite_a=True)
+        if failure or (np.diag(root) < least).any():
             return None
         inverse = lapack.dtrtri(root)[0]
         return root, inverse, -slope @ inverse

@@ -28,6 +28,7 @@ class Moves:
         self.kinds = [
             (frame, epoch)
             for frame in FRAMES
+            if EPOCH[frame] in samples.columns
             for epoch in np.unique(epochs(samples, frame)).tolist()
             if epoch
         ] + [(frame, 0) for frame in FRAMES if AGE[frame] in samples.columns]
@@ -68,7 +69,9 @@ class Moves:
 
 def epochs(samples: Samples, frame: str) -> Array:
     """(N,): 0 at the rows where the base, or the tool, stands as it does now."""
-    return np.nan_to_num(samples.column(EPOCH[frame])).astype(int)
+    if EPOCH[frame] not in samples.columns:
+        return np.zeros(len(samples), dtype=int)
+    return np.nan_to_num(samples.columns[EPOCH[frame]]).astype(int)
 
 
 def stands_of(samples: Samples) -> Array:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from calib_ros.estimation.moves import Chain, Moves
 from calib_ros.estimation.shared_errors import InImage, SharedErrors, Whitening
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements.measurement import Channel, Observations, Residuals
+from calib_ros.mechanisms.robot import BATCH
 from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
-# Observations per pass: the Jacobian's memory does not grow with the samples, and stays in cache.
-_CHUNK = 1024
+Piece = tuple[int, slice, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Problem:
         self.moves = Moves(self.samples)
         artefacts = {p.name: p for each in self.observations for p in each.artefacts}
         self.parameters = tuple(
-            replace(p, nominal=held[p.name], free=False) if held and p.name in held else p
+            p.held_at(held[p.name]) if held and p.name in held else p
             for p in cell.parameters([*artefacts.values(), *self.moves.parameters])
         )
         self.moves_part = slice(len(self.parameters) - len(self.moves.parameters), None)
@@ -152,7 +152,7 @@ class Problem:
         """A channel's (M, size) `residuals`, without the division by their spreads."""
         return residuals * self.spreads[channel][:, None] if channel in self.spreads else residuals
 
-    def jacobians(self, values: Array) -> Iterator[tuple[int, slice, Array, Array]]:
+    def jacobians(self, values: Array) -> Iterator[Piece]:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
         the Jacobian (M, size, P)."""
         for chunk in self._chunks:
@@ -206,23 +206,52 @@ class Problem:
         ]
 
     def normal_equations(
-        self, values: Array, weights: Sequence[Array], blocks: Sequence[Array] | None = None
+        self,
+        values: Array,
+        weights: Sequence[Array],
+        blocks: Sequence[Array] | None = None,
+        pieces: Iterable[Piece] | None = None,
     ) -> list[dict[int, Array]]:
         """For each channel and each of its (M,) `blocks`, the (F + 1, F + 1) weighted products of
-        the Jacobian's free columns and the residuals. Without blocks, all are in block 0."""
+        the Jacobian's free columns and the residuals. Without blocks, all are in block 0.
+        `pieces` are the `jacobians`, if they are at hand."""
         found: list[dict[int, Array]] = [{} for _ in self.channels]
-        kept = np.ix_(*[np.append(self.free, True)] * 2)
-        for channel, part, residuals, jacobian in self.jacobians(values):
-            both = np.concatenate([jacobian, residuals[..., None]], axis=2)
-            if (roots := np.sqrt(weights[channel][part])).min() < 1:
-                both *= roots[:, None, None]
+        columns = np.flatnonzero(self.free)
+        for channel, part, residuals, jacobian in pieces or self.jacobians(values):
+            both = np.empty((*residuals.shape, len(columns) + 1))
+            roots = np.sqrt(weights[channel][part])[:, None]
+            slopes = jacobian if self.free.all() else jacobian[..., columns]
+            np.multiply(slopes, roots[..., None], out=both[..., :-1])
+            both[..., -1] = residuals * roots
             places = None if blocks is None else blocks[channel][part]
             for block in [0] if places is None else np.unique(places).tolist():
-                own = (both if places is None else both[places == block]).reshape(
-                    -1, len(values) + 1
-                )
-                found[channel][block] = found[channel].get(block, 0.0) + (own.T @ own)[kept]
+                own = (both if places is None else both[places == block]).reshape(-1, both.shape[2])
+                found[channel][block] = found[channel].get(block, 0.0) + own.T @ own
         return found
+
+    def by_joints(self, values: Array, changes: Callable[[Array], Array]) -> list[Array]:
+        """For each channel, the (M, size, K) slopes of its residuals by K changes of the joints'
+        travel. `changes` gives their (N, J, K) at (N, J) joint values. Spreads are left out."""
+        parts: list[list[Array]] = [[] for _ in self.channels]
+        robot, own = self.cell.robot, values[self.robot_part]
+        for chunk in self._chunks:
+            if chosen := list(chunk.source.inner_joints):
+                inner = robot.mechanism.inner(own[robot.geometry], robot.travel(own, chunk.samples))
+                poses, slopes = inner.values[:, chosen], inner.d_joints[:, chosen]
+            else:
+                poses, slopes = robot.joint_jacobian(own, chunk.samples)
+                if self.moves:
+                    poses, chain = self._moved(chunk, poses, values)
+                    slopes = chain(np.broadcast_to(np.eye(6), (len(poses), 6, 6)))[0] @ slopes
+            d_poses = chunk.compare(poses[chunk.places], values).d_poses
+            slopes = (slopes @ changes(chunk.samples.joints))[chunk.places]
+            found = d_poses @ slopes.reshape(len(d_poses), d_poses.shape[2], slopes.shape[2])
+            for channel, components in chunk.channels():
+                parts[channel].append(found[:, components])
+        whole = [np.concatenate(part) for part in parts]
+        for channel, whitening in self.whitenings.items():
+            whole[channel] = whitening.applied(whole[channel])
+        return whole
 
     def observed(self, observations: Observations, values: Array, samples: Samples) -> Array:
         """What the observations compare at these samples: tool poses, or passive joints."""
@@ -250,7 +279,7 @@ class Problem:
             place = {parameter.name: index for index, parameter in enumerate(self.parameters)}
             places = np.array([place[parameter.name] for parameter in observations.artefacts])
             columns = places[observations.artefact_index]
-        starts, rows = np.arange(0, len(observations), _CHUNK), observations.rows
+        starts, rows = np.arange(0, len(observations), BATCH), observations.rows
         if is_image := observations.channels[0].unit == "px":
             # The points of one image stay together, and need its pose only once.
             firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))

@@ -3,35 +3,49 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.arrays import Array, rms
 from calib_ros.estimation.fit import Fit, fit, named_breakdown
-from calib_ros.estimation.linear import Linearisation, Reduced
+from calib_ros.estimation.linear import MANY, Linearisation, Posterior, Reduced
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
+from calib_ros.estimation.scales import Scales
 from calib_ros.estimation.solver import Solution
+from calib_ros.geometry import transforms
+from calib_ros.parameters import Role
 from calib_ros.samples import Samples
 
-_SCALE_ROUNDS = 6
 _AMPLE = 1.5  # equations for each one that the fit needs; with fewer, a part is fitted anew
 # How far the true chi-square may be from the linear one: a few units, or a share of it.
 _AS_PROMISED, _SHARE_AS_PROMISED = 3.0, 0.01
 
-_BY_SOLUTION: WeakKeyDictionary[Solution, list[Model]] = WeakKeyDictionary()
+_STRAIGHT = 0.05  # noise sigmas, RMS, by which a residual may leave its linearisation
+_MOST_CURVATURE = 100.0  # per metre or radian
+_STEADY_SCALES = 4  # equations for each one that the fit needs
+_MANY_ROWS = 2000
+_MOST_NUMBERS = 8_000_000  # of a Jacobian that is kept
+
+_BY_SOLUTION: WeakKeyDictionary[Solution, Refits] = WeakKeyDictionary()
 
 
 def fold_models(whole: Fit, samples: Samples, folds: Array) -> list[Model]:
-    """For each fold, the fit to the others. A fit has one set of folds, so they are made once."""
-    if whole.origin is not None and whole.origin[1] in _BY_SOLUTION:
-        return _BY_SOLUTION[whole.origin[1]]
-    refits = Refits(whole, samples, folds)
-    models = [refits.model(np.setdiff1d(folds, fold)) for fold in np.unique(folds)]
-    if whole.origin is not None:
-        _BY_SOLUTION[whole.origin[1]] = models
-    return models
+    """For each fold, the fit to the others."""
+    return refits_of(whole, samples, folds).without_each
+
+
+def refits_of(whole: Fit, samples: Samples, folds: Array) -> Refits:
+    """A fit has one set of folds, so they are made once."""
+    if whole.origin is None:
+        return Refits(whole, samples, folds)
+    if whole.origin[1] not in _BY_SOLUTION:
+        # The copies keep the value from holding its own key alive.
+        alike = replace(whole, origin=(whole.origin[0], replace(whole.origin[1])))
+        _BY_SOLUTION[whole.origin[1]] = Refits(alike, samples, folds)
+    return _BY_SOLUTION[whole.origin[1]]
 
 
 class Refits:
@@ -41,7 +55,8 @@ class Refits:
     part. Where the residuals then differ from what the step promised, the part is fitted in full.
     """
 
-    def __init__(self, whole: Fit, samples: Samples, blocks: Array) -> None:
+    def __init__(self, whole: Fit, samples: Samples, blocks: Array, scale_rounds: int = 6) -> None:
+        self._scale_rounds = scale_rounds
         self._whole, self._samples, self._blocks = whole, samples, blocks
         if whole.origin is not None:
             problem, solution = whole.origin
@@ -50,22 +65,117 @@ class Refits:
                 blocks[rows[:, 0]] if rows.size else np.full(len(rows), -1)
                 for rows in problem.channel_rows
             ]
-            self._sums = problem.normal_equations(solution.values, solution.weights, self._places)
+            values, is_small = (
+                solution.values,
+                problem.equations * len(problem.free) < _MOST_NUMBERS,
+            )
+            self._pieces = [*problem.jacobians(values)] if is_small else None
+            self._sums = problem.normal_equations(
+                values, solution.weights, self._places, self._pieces
+            )
+        self._labels = np.unique(blocks)
+        self._steps: dict[tuple[int, ...], tuple[Scales, Posterior, list[Reduced], Array]] = {}
 
-    def model(self, blocks: Array) -> Model:
+    @cached_property
+    def without_each(self) -> list[Model]:
+        """For each block, the fit to the others."""
+        is_checked = self.held_out is not None
+        return [self.model(self._others(each), is_checked=is_checked) for each in self._labels]
+
+    @cached_property
+    def held_out(self) -> list[Array] | None:
+        """For each channel, the (M, size) residuals of each observation under the fit to the other
+        blocks, from the linearisation alone. None where that cannot give them."""
+        if self._whole.origin is None:
+            return None
+        problem, solution = self._whole.origin
+        with named_breakdown():
+            steps = self._steps_without_each(problem, solution)
+        pieces, self._pieces = self._pieces, None
+        if steps is None:
+            return None
+        longest = int(np.argmax(np.sum(steps**2, axis=0)))
+        found = [np.empty_like(each) for each in solution.residuals]
+        promised = [np.empty_like(each) for each in solution.residuals]
+        for channel, part, residuals, jacobian in pieces or problem.jacobians(solution.values):
+            moved = residuals[..., None] + transforms.times(jacobian, steps)
+            own = np.searchsorted(self._labels, self._places[channel][part])
+            found[channel][part] = moved[np.arange(len(own)), :, own]
+            promised[channel][part] = moved[..., longest]
+        step, noise = steps[:, longest], solution.scales.noise
+        if not _is_short(step, noise):
+            true = problem.residuals(solution.values + step)
+            misses = np.array([rms(a - b) for a, b in zip(true, promised, strict=True)])
+            if not (misses < _STRAIGHT * noise).all():
+                return None
+        return [problem.in_own_units(channel, each) for channel, each in enumerate(found)]
+
+    def _others(self, block: int) -> Array:
+        return self._labels[self._labels != block]
+
+    def _steps_without_each(self, problem: Problem, solution: Solution) -> Array | None:
+        """(P, blocks). None unless every observation is of one row, with nothing to place anew."""
+        whole, free = self._whole, [each for each in problem.parameters if each.free]
+        largest = max(np.mean(self._blocks == each) for each in self._labels)
+        if (
+            problem.image_channels
+            or problem.size_gauge is not None
+            or any(rows.shape[1] != 1 for rows in problem.channel_rows)
+            or any(each.role is Role.CONTACT for each in free)
+            or any(len(sums) < 2 for sums in self._sums)
+            or (1 - largest) * whole.equations <= _AMPLE * whole.rank
+        ):
+            return None
+        own = np.zeros((len(self._labels), len(free) + 1, len(free) + 1))
+        for sums, noise in zip(self._sums, solution.scales.noise, strict=True):
+            for block, products in sums.items():
+                own[np.searchsorted(self._labels, block)] += products / noise**2
+        if (np.sum(np.einsum("kii->ki", own)[:, :-1] > 0, axis=0) == 1).any():
+            return None
+        steps, rest = np.zeros((len(problem.free), len(own))), own.sum(axis=0) - own
+        sigmas, present = solution.scales.sigmas, solution.values[problem.free]
+        variances = np.sum(solution.posterior.covariance_root**2, axis=1)
+        if (
+            whole.equations > _STEADY_SCALES * whole.rank
+            and not any(each.role is Role.JOINT_TERM for each in free)
+            and (np.diag(rest[0])[:-1] * variances).max() < 1e11  # else rounding drowns a prior
+            and not any(np.isfinite([each.lower, each.upper]).any() for each in free)
+        ):
+            # A few rows less leave the scales as they are, so all folds are solved at once.
+            slopes = rest[:, :-1, -1] + (present - solution.prior_means) / sigmas**2
+            information = rest[:, :-1, :-1] + np.diag(sigmas**-2)
+            steps[problem.free] = -np.linalg.solve(information, slopes[..., None])[..., 0].T
+            return steps
+        for index, block in enumerate(self._labels):
+            if (found := self._step(problem, solution, self._others(block))) is None:
+                return None
+            steps[problem.free, index] = found[1].step
+        return steps
+
+    def model(self, blocks: Array, *, is_checked: bool = False) -> Model:
         """Fitted to the rows of these blocks. Raises `CalibError` if they are too few."""
         whole, rows = self._whole, np.isin(self._blocks, blocks)
-        if whole.origin is not None and rows.mean() * whole.equations > _AMPLE * whole.rank:
+        # To check a step takes all the rows, so a small part of many is quicker fitted in full.
+        is_small = 10 * rows.sum() < len(rows) > _MANY_ROWS and len(whole.model.values) <= MANY
+        is_ample = rows.mean() * whole.equations > _AMPLE * whole.rank
+        if whole.origin is not None and is_ample and not is_small:
             with named_breakdown():
-                if (found := self._stepped(*whole.origin, [-1, *blocks.tolist()])) is not None:
+                if (found := self._stepped(*whole.origin, blocks, is_checked)) is not None:
                     return found
-        return fit(whole.model.cell, self._samples[rows], start=whole.model).model
+        start, is_near = whole.model, whole.origin is not None and is_ample
+        return fit(start.cell, self._samples[rows], start=start, keeps_artefacts=is_near).model
 
-    def _stepped(self, problem: Problem, solution: Solution, blocks: list[int]) -> Model | None:
-        free = np.flatnonzero(problem.free)
-        weights = [
-            w * np.isin(p, blocks) for w, p in zip(solution.weights, self._places, strict=True)
-        ]
+    def _weights(self, solution: Solution, blocks: Array) -> list[Array]:
+        pairs = zip(solution.weights, self._places, strict=True)
+        return [weights * np.isin(places, [-1, *blocks]) for weights, places in pairs]
+
+    def _step(
+        self, problem: Problem, solution: Solution, own_blocks: Array
+    ) -> tuple[Scales, Posterior, list[Reduced], Array] | None:
+        """Also its channels, and which free parameters these blocks leave untouched."""
+        if (blocks := (-1, *own_blocks.tolist())) in self._steps:
+            return self._steps[blocks]
+        free, weights = np.flatnonzero(problem.free), self._weights(solution, own_blocks)
         if not all(each.any() for each in weights):
             return None
         sums = [np.sum([own[b] for b in blocks if b in own], axis=0) for own in self._sums]
@@ -83,12 +193,22 @@ class Refits:
             np.array([parameter.lower for parameter in bounds]) - present,
             np.array([parameter.upper for parameter in bounds]) - present,
         )
-        scales, posterior = solution.scales.refined(linearisation, _SCALE_ROUNDS)
+        scales, posterior = solution.scales.refined(linearisation, self._scale_rounds)
+        self._steps[blocks] = scales, posterior, channels, is_absent
+        return self._steps[blocks]
+
+    def _stepped(
+        self, problem: Problem, solution: Solution, blocks: Array, is_checked: bool
+    ) -> Model | None:
+        if (found := self._step(problem, solution, blocks)) is None:
+            return None
+        (scales, posterior, channels, is_absent), free = found, np.flatnonzero(problem.free)
         values = solution.values.copy()
         values[free] += posterior.step
-        residuals = problem.residuals(values)
+        is_checked = is_checked or _is_short(posterior.step, scales.noise)
+        residuals = [] if is_checked else problem.residuals(values)
         for channel, own, weight, noise in zip(
-            channels, residuals, weights, scales.noise, strict=True
+            channels, residuals, self._weights(solution, blocks), scales.noise, strict=False
         ):
             promised = channel.squares(posterior.step) / noise**2
             true = weight @ np.sum(own**2, axis=1) / noise**2
@@ -104,3 +224,8 @@ class Refits:
             values=values[kept],
             covariance=covariance[np.ix_(kept, kept)],
         )
+
+
+def _is_short(step: Array, noise: Array) -> bool:
+    """So short that no mechanism curves enough to show it."""
+    return bool(_MOST_CURVATURE * step @ step < _STRAIGHT * noise.min())

@@ -66,6 +66,12 @@ class Scales:
         of_noise = np.sum((np.log(self.noise / self.typical_noise) / _NOISE_LOG_SIGMA) ** 2)
         return float(of_noise + np.sum((np.log(self.factors) / _TOLERANCE_LOG_SIGMA) ** 2))
 
+    def resumed(self, squares: Array) -> Scales:
+        """With the tolerances that these (F,) expected squares of the errors stand for."""
+        shares = np.where(self.members > 0, squares / self.typical_sigmas**2, 0.0)
+        factors = np.sqrt(shares.sum(axis=1) / self.members.sum(axis=1))
+        return replace(self, factors=np.where(np.isfinite(factors), factors, self.factors))
+
     def refined(
         self, linearisation: Linearisation, rounds: int = _MOST_ROUNDS
     ) -> tuple[Scales, Posterior]:

@@ -51,9 +51,12 @@ class Solver:
         self._lower = np.array([parameter.lower for parameter in self._free])
         self._upper = np.array([parameter.upper for parameter in self._free])
 
-    def solve(self, start: Array) -> Solution:
-        """From (P,) values at which every pose can be reached."""
+    def solve(self, start: Array, variances: Array | None = None) -> Solution:
+        """From (P,) values at which every pose can be reached. The (F,) `variances` that an
+        earlier fit gave them, NaN for new ones, bring its scales along."""
         point, scales = self._begin(start)
+        if variances is not None:
+            scales = scales.resumed((start[self._problem.free] - self._nominal) ** 2 + variances)
         converged, history, last_gain = False, [], 0.0
         for _ in range(self._most_iterations):
             history.append(_rms(point))
