@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from calib_ros.estimation.fit import Fit
 from calib_ros.samples import Samples
 
 _MOST_ROWS = 600
-_STEP = 1e-6  # metres or radians
 _SURE = 3.8  # sigmas
 
 
@@ -45,8 +44,7 @@ def joint_residuals(fit: Fit, samples: Samples) -> JointResiduals:
     samples = some_rows(samples, _MOST_ROWS)
     view, scale = LinearView(fit, samples), fit.model.cell.robot.mechanism.joints.scale
     pulls, firmness = np.zeros((2, *samples.joints.shape))
-    for joint, step in enumerate(np.diag(_STEP / scale)):
-        slope = view.change(replace(samples, joints=samples.joints + step)) / _STEP
+    for joint, slope in enumerate(view.by_joints(lambda _: np.diag(1 / scale)).T):
         pulls[:, joint] = np.bincount(view.rows, slope * view.residuals, len(samples))
         firmness[:, joint] = np.bincount(view.rows, slope**2, len(samples))
     return JointResiduals(samples, pulls, firmness)

@@ -12,19 +12,21 @@ from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.linear_view import LinearView
 from calib_ros.diagnosis.misfit import extent, geometry_of
 from calib_ros.diagnosis.mistake import Diagnosis
+from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.search import LEAST_SWING, Search
 from calib_ros.diagnosis.severity import ODDS, SURE_ODDS, is_unusual, severity
 from calib_ros.diagnosis.subsets import Subset, some_rows, subsets
 from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
-from calib_ros.geometry import transforms
-from calib_ros.samples import Samples
+from calib_ros.geometry import rotations, transforms
+from calib_ros.samples import QUATERNION_COLUMNS, Samples
 
 _SUSPECT = 0.01  # a misfit of the nominal robot
 _WELL_EXPLAINED = 4.0  # times less error after the fit than before
 _UNEXPLAINED = 0.03  # of the motion, or radians
 _WORTH_A_FIT = 1.25  # times less misfit
+_CLEARLY = 6.0  # in chi-square
 _WEAK = 30.0  # noise sigmas by which a joint moves what is measured
 
 
@@ -40,7 +42,7 @@ def after_fit(
     found = [
         each
         for subset in ([] if only_time else subsets(cell, samples))
-        for each in _other_readings(fit, samples, subset, was_searched)
+        for each in _other_readings(fit, view, samples, subset, was_searched)
         if each.evidence > fit.evidence + SURE_ODDS
     ]
     certain = list(found)
@@ -85,7 +87,9 @@ def is_explained(fit: Fit, problem: Problem) -> bool:
     )
 
 
-def _other_readings(fit: Fit, samples: Samples, subset: Subset, was_searched: bool) -> list[Trial]:
+def _other_readings(
+    fit: Fit, view: LinearView, samples: Samples, subset: Subset, was_searched: bool
+) -> list[Trial]:
     cell, found = fit.model.cell, []
     if not was_searched and _looks_wrong(fit):
         search = Search(subset, geometry_of(cell))
@@ -98,12 +102,27 @@ def _other_readings(fit: Fit, samples: Samples, subset: Subset, was_searched: bo
     turns = None if subset.seen is None else subset.seen.orientations
     if turns is not None and "qw" in cell.corrections.sources[0].columns:
         # A tool that only tilts by its errors shows the order of a quaternion in nothing else.
-        for reading in instrument_mistakes.quaternion_mistakes(cell):
-            if transforms.swings(turns)[0] < LEAST_SWING and (
-                each := trial(cell, samples, reading)
-            ):
+        is_still = transforms.swings(turns)[0] < LEAST_SWING
+        for reading in instrument_mistakes.quaternion_mistakes(cell) if is_still else ():
+            if _tilts_suit_better(view, reading) and (each := trial(cell, samples, reading)):
                 fitted.append(each)
     return fitted
+
+
+def _tilts_suit_better(view: LinearView, reading: Reading) -> bool:
+    """The tool's own rotation takes up the mean of the orientations, so only their tilts count."""
+    samples = view.problem.samples
+    own, other = (
+        rotations.from_quaternion(np.column_stack([*map(each.column, QUATERNION_COLUMNS)]))
+        for each in (samples, reading.applied(view.problem.cell, samples)[1])
+    )
+    if not (seen := np.isfinite(own[:, 0, 0])).any():
+        return True
+    turn = rotations.nearest_rotation(other[seen].mean(axis=0).T @ own[seen].mean(axis=0))
+    quaternions = np.full((len(samples), 4), np.nan)
+    quaternions[seen] = rotations.to_quaternion(other[seen] @ turn)
+    turned = samples.with_columns(dict(zip(QUATERNION_COLUMNS, quaternions.T, strict=True)))
+    return view.cost_of(view.change(turned)) < -_CLEARLY
 
 
 def _looks_wrong(fit: Fit) -> bool:

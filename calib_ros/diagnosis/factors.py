@@ -41,6 +41,13 @@ class Factor:
         # A scale acts on the readings' noise too, and shrinking that is no merit.
         return slope - view.residuals * (slope != 0) if self.is_scale else slope
 
+    @property
+    def mix(self) -> Array:
+        """(J, J), for one of the joints: their change per unit of its size, from their values."""
+        joints = self.reading(1.0).joints
+        assert joints is not None
+        return joints.matrix - np.eye(len(joints.matrix))
+
     def combined(self, first: float, second: float) -> float:
         return first + second + self.is_ratio * first * second
 
@@ -66,7 +73,12 @@ def gain_of(group: Array) -> Factor:
 def suspects(view: LinearView, samples: Samples) -> Iterator[Trial]:
     """The few factors that the fit's residuals and corrections point to, each fitted."""
     cell = view.problem.cell
-    slopes = [(factor, factor.slope(view)) for factor in _factors(cell)]
+    every = [*_factors(cell)]
+    slopes = [(factor, factor.slope(view)) for factor in every if factor.is_scale]
+    if of_joints := [factor for factor in every if not factor.is_scale]:
+        mixes = np.stack([factor.mix for factor in of_joints], axis=-1)
+        found = view.by_joints(lambda joints: np.tensordot(joints, mixes, (1, 1)))
+        slopes += zip(of_joints, found.T, strict=True)
     # Geometry that has taken up a scale hides most of its significance.
     ranked = [(view.significance(s) + 2.5 * f.is_scale, f, s) for f, s in slopes if s.any()]
     ranked.sort(key=lambda each: -each[0])

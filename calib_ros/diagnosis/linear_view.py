@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -58,6 +59,16 @@ class LinearView:
         changed = Problem(self.problem.cell, samples)
         changed.whitenings = self.problem.whitenings
         return np.nan_to_num(self._whitened(changed.residuals(self.values)) - self._errors)
+
+    def by_joints(self, changes: Callable[[Array], Array]) -> Array:
+        """(n, K): the slopes of `Problem.by_joints`."""
+        found = self.problem.by_joints(self.values, changes)
+        slopes = np.vstack([each.reshape(-1, each.shape[2]) for each in found])
+        return np.nan_to_num(slopes) * self._factors[:, None]
+
+    def cost_of(self, change: Array) -> float:
+        """The rise in chi-square from this (n,) change of the residuals, after a new fit."""
+        return float((2 * self.residuals + change) @ change - np.sum((change @ self.absorbed) ** 2))
 
     def significance(self, slope: Array) -> float:
         """In sigmas, of an unknown with this (n,) slope, under the fit's noise and tolerances."""

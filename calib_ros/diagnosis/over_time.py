@@ -108,14 +108,15 @@ def _linear_changes(view: LinearView) -> Iterator[tuple[str, int]]:
     samples, order = view.problem.samples, np.argsort(view.rows, kind="stable")
     starts = np.flatnonzero(np.diff(view.rows[order], prepend=-1))
     rows = samples.column(_ROW)[view.rows[order][starts]].astype(int)
-    age = samples.column("age")[view.rows[order][starts], None, None]
+    age = samples.column("age")[view.rows[order][starts]]
     others = np.column_stack([view.absorbed, view.residuals])[order]
     gains = {}
     for frame, part in _PARTS.items():
         slopes = view.slopes[order, part]
-        by_row = np.add.reduceat(slopes[:, :, None] * np.hstack([slopes, others])[:, None], starts)
-        steady = np.concatenate([age**2 * by_row[..., :6], age * by_row[..., 6:]], axis=2)
-        gains[frame, 0] = _gains(steady.sum(axis=0)[None])[0]
+        by_row = _products_by_row(slopes, np.hstack([slopes, others]), starts)
+        steady = np.tensordot(age, by_row, 1)
+        steady[:, :6] = np.tensordot(age**2, by_row[..., :6], 1)
+        gains[frame, 0] = _gains(steady[None])[0]
         earlier = np.cumsum(by_row, axis=0)[_LEAST_ROWS - 1 : -_LEAST_ROWS]
         if len(earlier):
             each = _gains(earlier)
@@ -126,6 +127,14 @@ def _linear_changes(view: LinearView) -> Iterator[tuple[str, int]]:
         for change, gain in gains.items()
         if gain > max(0.7 * best, best - 40) and best > _SUSPECT
     )
+
+
+def _products_by_row(first: Array, second: Array, starts: Array) -> Array:
+    """(R, a, b) from (n, a) and (n, b), summed over the equations from each of R `starts`."""
+    if np.ptp(np.diff(starts, append=len(first))):
+        return np.add.reduceat(first[:, :, None] * second[:, None], starts)
+    first, second = (each.reshape(len(starts), -1, each.shape[1]) for each in (first, second))
+    return first.swapaxes(1, 2) @ second
 
 
 def _gains(sums: Array) -> Array:

@@ -47,7 +47,10 @@ class Search:
         self._values = nominal_values(parameters)
         self._values[len(parameters) - len(geometry) :] = list(geometry.values())
         self._best_match = np.inf  # of the positions, under any reading of the joints so far
-        self.as_is = misfit(self._cell, self._samples, geometry)
+
+    @cached_property
+    def as_is(self) -> Misfit:
+        return misfit(self._cell, self._samples, self._geometry)
 
     def better(self, least_gain: float, *, only_joints: Array | None = None) -> list[Found]:
         """The reading that lowers some misfit by that ratio, and those that tie with it.
@@ -148,7 +151,12 @@ class Search:
         """The few readings of the orientations that suit the positions clearly better."""
         if seen.orientations is None or "qw" not in self.subset.measurement.columns:
             return []
-        if transforms.swings(seen.orientations)[0] < LEAST_SWING:
+        if (swings := transforms.swings(seen.orientations))[0] < LEAST_SWING:
+            return []
+        # Other forms differ from the right one by at least the product of two of its angles.
+        least_square = swings[1] ** 2 + swings[2] ** 2 - swings[0] ** 2
+        as_is = tracker_screen.orientation_misfits(tips, turn, seen.orientations[None])[0]
+        if as_is < 0.15 * min(least_square, 0.1):
             return []
         readings, turns = self._other_rotations
         own, *sizes = tracker_screen.orientation_misfits(tips, turn, turns)
