@@ -26,6 +26,7 @@ NOISE_COLUMNS = (
     *SIGMA_COLUMNS["rotation"],
 )
 LAGS = np.arange(-2, 15) * 0.02  # seconds
+_LAGS_IN_MS = [round(1e3 * lag) for lag in LAGS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +157,7 @@ def direction_column(joint: str) -> str:
 
 def lag_columns(joint: str) -> list[str]:
     """A moving joint's values at the `LAGS` before a sample's stamp."""
-    return [f"{joint}.lag_{round(1e3 * lag)}" for lag in LAGS]
+    return [f"{joint}.lag_{lag}" for lag in _LAGS_IN_MS]
 
 
 def _require_finite(values: Array, names: Sequence[str], rows: Array) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,8 +50,8 @@ class ErrorMap:
 def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
     model = fit.model
     workspace = model.workspace(WORKSPACE_POSES, near=samples)
-    there, here = error_map(model, workspace), error_map(model, thinned(samples, 1000))
-    drawing = error_map(model.prior(fit.tolerances), workspace)
+    there, drawing = _error_maps([model, model.prior(fit.tolerances)], workspace)
+    here = error_map(model, thinned(samples, 1000))
     return Uncertainty(
         at_samples=rms(here.absolute),
         workspace=rms(there.absolute),
@@ -66,20 +67,28 @@ def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
 
 def error_map(model: Model, joints: Samples | Array) -> ErrorMap:
     """The predicted RMS error at each of these poses."""
-    samples = model.rows(joints)
+    return _error_maps([model], model.rows(joints))[0]
+
+
+def _error_maps(models: Sequence[Model], samples: Samples) -> list[ErrorMap]:
+    """For models that differ only in their uncertainty."""
     if not len(samples):
         raise SampleError("There are no poses to map. Give a row for each.")
-    poses, jacobian = model.cell.robot.linearise(model.robot_values, samples)
-    positions, slopes = require_reached(poses)[:, :3, 3], jacobian[:, :3]
-    covariance = model.covariance[: slopes.shape[-1], : slopes.shape[-1]]
-
-    absolute, relative = (
-        np.maximum(np.sum(transforms.times(each, covariance) * each, axis=(1, 2)), 0.0)
-        for each in (slopes, without_rigid_motion(positions, slopes))
-    )
-    own = 3 * model.unmodelled[0] ** 2 + position_sigmas(model.beyond_the_maps(samples)) ** 2
-    share = absolute if model.cell.sees_world else relative
-    return ErrorMap(samples, positions, *np.sqrt([absolute + own, relative + own, share]))
+    poses, jacobian_of = models[0].cell.robot.differentiate(models[0].robot_values, samples)
+    positions = require_reached(poses)[:, :3, 3]
+    slopes = jacobian_of(np.broadcast_to(np.eye(3, 6), (len(poses), 3, 6)))
+    both, found = (slopes, without_rigid_motion(positions, slopes)), []
+    for model in models:
+        covariance = model.covariance[: slopes.shape[-1], : slopes.shape[-1]]
+        absolute, relative = (
+            np.maximum(np.einsum("nij,nij->n", transforms.times(each, covariance), each), 0.0)
+            for each in both
+        )
+        own = 3 * model.unmodelled[0] ** 2 + position_sigmas(model.beyond_the_maps(samples)) ** 2
+        share = absolute if model.cell.sees_world else relative
+        sigmas = np.sqrt([absolute + own, relative + own, share])
+        found.append(ErrorMap(samples, positions, *sigmas))
+    return found
 
 
 def without_rigid_motion(positions: Array, slopes: Array) -> Array:

@@ -93,8 +93,25 @@ def format_calibration(calibration: Calibration) -> str:
         },
     }
     # A line for each entry: readable at the top, and not a line for each number further down.
-    lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
+    texts = {
+        key: _symmetric(model.covariance) if key == "covariance" else _dumped(value)
+        for key, value in document.items()
+    }
+    lines = [f'  "{key}": {text}' for key, text in texts.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _dumped(value: Any) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _symmetric(matrix: Array) -> str:
+    """Printing numbers is most of the work, and half of them come twice."""
+    if not np.array_equal(matrix, matrix.T) or not np.isfinite(matrix).all():
+        return _dumped(matrix.tolist())
+    texts, upper = np.empty(matrix.shape, dtype=object), np.triu_indices(len(matrix))
+    texts[upper] = texts[upper[::-1]] = [*map(repr, matrix[upper].tolist())]
+    return "[" + ", ".join(f"[{', '.join(row)}]" for row in texts.tolist()) + "]"
 
 
 def _model_entries(model: Model) -> dict[str, Any]:

@@ -176,9 +176,9 @@ def _with_unit(heading: str, unit: str, source: str) -> str:
 def _is_remark(cells: list[str], header: list[str]) -> bool:
     """A comment, or the header once more where files were joined."""
     first = cells[0].strip().lstrip("\ufeff")
-    if re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", first) and len(cells) > 1:
-        return False  # a spreadsheet's error value, which must be reported
     if first.startswith("#"):
+        if re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", first) and len(cells) > 1:
+            return False  # a spreadsheet's error value, which must be reported
         return len(_trimmed(cells)) < len(header)
     return first == header[0] and [cell.strip() for cell in cells[1 : len(header)]] == header[1:]
 

@@ -78,7 +78,10 @@ def readings(reader: TableReader, cell: Cell, known: Collection[str] = ()) -> di
 
 def format_samples(samples: Samples) -> str:
     names = [*map(joint_column, samples.joint_names), *samples.columns, *samples.labels]
-    numbers = np.column_stack([samples.joints, *samples.columns.values()]).tolist()
+    table = np.column_stack([samples.joints, *samples.columns.values()])
+    numbers = table.tolist()
+    if not samples.labels and not np.isnan(table).any():  # nothing to quote, so much quicker
+        return format_rows([names]) + "".join([",".join(map(repr, row)) + "\n" for row in numbers])
     labels = [[_as_text(label) for label in values.tolist()] for values in samples.labels.values()]
     rows = (
         [*("" if math.isnan(number) else number for number in row), *texts]

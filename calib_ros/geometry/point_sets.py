@@ -68,11 +68,19 @@ def sphere_centre(points: Array, radii: Array) -> Array:
     in_plane = algebraic - normal * (normal @ algebraic)
     depth = np.sqrt(max(np.mean(radii**2 - np.sum((arms - in_plane) ** 2, axis=1)), 0.0))
     centres = np.array([algebraic, in_plane + depth * normal, in_plane - depth * normal])
+    if abs(abs(normal @ algebraic) - depth) < 0.05 * depth:
+        # Both ways agree, so the cap is curved enough to tell its side.
+        centres = centres[:1]
     for _ in range(8):
         rays = arms - centres[:, None]
         distances = np.maximum(np.linalg.norm(rays, axis=-1), 1e-12)
-        inverse = np.linalg.pinv(rays / distances[..., None], rcond=1e-2)
-        centres += (inverse @ (distances - radii)[..., None])[..., 0]
+        across = (rays / distances[..., None]).transpose(0, 2, 1)
+        # The ridge leaves alone the directions that a flat cap hardly sees.
+        squares = across @ across.transpose(0, 2, 1) + 1e-4 * len(arms) * np.eye(3)
+        steps = np.linalg.solve(squares, across @ (distances - radii)[..., None])[..., 0]
+        centres += steps
+        if np.abs(steps).max() < 1e-4 * distances[0, 0]:
+            break
     misses = np.linalg.norm(arms - centres[:, None], axis=-1) - radii
     return mean + centres[np.argmin(np.sum(misses**2, axis=1))]
 
