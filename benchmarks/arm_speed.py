@@ -30,7 +30,8 @@ def median_time(work, repeats):
     return float(np.median(times))
 
 
-def compare(count, folder):
+def arm(count, folder):
+    """Its samples, and new joint values with their true positions. The peers get arm.npz."""
     # The peers need base and tool near their nominal values. calib_ros is told neither.
     known = {
         "base": {},
@@ -39,7 +40,23 @@ def compare(count, folder):
     }
     simulated = SimulatedCell(cell_from_dict({**DOCUMENT, **known}), position_noise=5e-5)
     samples, new_joints = simulated.samples(count), simulated.random_joints(500)
-    truth = simulated.truth.poses(new_joints)[:, :3, 3]
+    np.savez(
+        folder / "arm.npz",
+        origins=[joint.origin for joint in Tree.from_text(URDF.read_text()).joints.values()],
+        joints=samples.joints,
+        positions=np.column_stack([samples.columns[axis] for axis in "xyz"]),
+        new_joints=new_joints,
+    )
+    return samples, new_joints, simulated.truth.poses(new_joints)[:, :3, 3]
+
+
+def peer_seconds(peer, count, folder):
+    arm(count, folder)
+    return np.median([run_peer(peer, folder / "arm.npz", URDF)["seconds"] for _ in range(3)])
+
+
+def compare(count, folder):
+    samples, new_joints, truth = arm(count, folder)
 
     def show(name, seconds, predicted, own_seconds):
         error = 1e3 * np.sqrt(np.mean(np.sum((predicted - truth) ** 2, axis=1)))
@@ -50,13 +67,6 @@ def compare(count, folder):
     cell = cell_from_dict(DOCUMENT)
     own = median_time(lambda: identifiability(fit(cell, samples), samples), 25)
     show("calib_ros", own, fit(cell, samples).model.poses(new_joints)[:, :3, 3], own)
-    np.savez(
-        folder / "arm.npz",
-        origins=[joint.origin for joint in Tree.from_text(URDF.read_text()).joints.values()],
-        joints=samples.joints,
-        positions=np.column_stack([samples.columns[axis] for axis in "xyz"]),
-        new_joints=new_joints,
-    )
     peers = []
     for peer in PEERS:
         results = [run_peer(peer, folder / "arm.npz", URDF) for _ in range(3)]

@@ -1,0 +1,12 @@
+"""The median time of `fit()` in the copy of the package that is first on the path."""
+
+import sys
+import timeit
+
+import numpy as np
+
+from calib_ros import fit, load_cell, load_samples
+
+cell = load_cell(sys.argv[1])
+samples = load_samples(sys.argv[2], cell)
+print(np.median(timeit.repeat(lambda: fit(cell, samples), number=1, repeat=7)))

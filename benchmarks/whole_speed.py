@@ -1,0 +1,127 @@
+"""What the evidence around a fit costs. Name parts to run only those.
+
+`real_maps` reads the public UR10 set from CALIB_ROS_DATA, and `evidence` needs the git history.
+"""
+
+import one_thread  # noqa: F401  # isort: skip
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from arm_speed import median_time, peer_seconds
+from command import measured
+from peer_process import ROOT
+from scenarios import cameras, sato
+from scenarios.common import CELLS, shipped
+
+from calib_ros import Imperfections, SimulatedCell, calibrate, save_samples
+from calib_ros.analysis.folds import assign_folds
+from calib_ros.analysis.validation import CALIBRATED, out_of_fold, statistics
+
+FIRST_RELEASE = "9c0a3c0"
+SCRATCH = tempfile.TemporaryDirectory()
+FOLDER = Path(SCRATCH.name)
+
+
+def written(cell, samples):
+    document = dict(cell if isinstance(cell, dict) else cell.document)
+    if "file" in (mechanism := document["mechanism"]):
+        document["mechanism"] = {**mechanism, "file": str(CELLS / mechanism["file"])}
+    (FOLDER / "cell.yaml").write_text(json.dumps(document))
+    save_samples(FOLDER / "samples.csv", samples)
+    return FOLDER / "cell.yaml", FOLDER / "samples.csv"
+
+
+def whole_command(cell, samples, repeats=3):
+    """Its median seconds and MB."""
+    words = ("calibrate", *written(cell, samples), "--out", FOLDER / "out")
+    return np.median([measured(*words) for _ in range(repeats)], axis=0)
+
+
+def simulated(name, count, **keys):
+    cell = shipped(name, **keys)
+    return cell, SimulatedCell(cell).samples(count)
+
+
+def evidence_cases():
+    for name in ("ur5", "stewart", "rotary_delta"):
+        for count in (100, 1000):
+            yield name, *simulated(name, count)
+    yield "balls", sato.ball_cell(), sato.touches(sato.ball_cell(), 0, 10)[1]
+
+
+@cache
+def robotkinecal():
+    return peer_seconds("robotkinecal", 1000, FOLDER)
+
+
+def evidence():
+    archive = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "calib_ros"]
+    subprocess.run(["tar", "-x", "-C", FOLDER], input=subprocess.check_output(archive), check=True)
+    script = ROOT / "benchmarks" / "peers" / "run_released.py"
+    for name, cell, samples in evidence_cases():
+        words = [sys.executable, script, *written(cell, samples)]
+        released = float(subprocess.check_output(words, env={**os.environ, "PYTHONPATH": FOLDER}))
+        own = median_time(lambda cell=cell, samples=samples: calibrate(cell, samples), 7)
+        found = calibrate(cell, samples)
+        # Without its origin, a fit has no linearisation to step from.
+        refits = out_of_fold(replace(found.fit, origin=None), samples, assign_folds(samples))[0]
+        share = found.held_out.errors[CALIBRATED][0].rms / statistics(refits)[0].rms - 1
+        yield (
+            f"{name}, {len(samples)} samples: {own:.3f} s, {own / released:.1f} times the first "
+            f"release's fit; held out {share:+.2%} from true refits"
+        )
+
+
+def stewart():
+    seconds, _ = whole_command(*simulated("stewart", 20_000))
+    yield f"20,000 poses: {seconds:.2f} s, {seconds / robotkinecal():.2f} of robotkinecal's solve"
+
+
+def real_maps():
+    sys.path.append(str(ROOT / "test"))
+    import real_data
+
+    document = real_data.ur10_cell()
+    document["mechanism"]["joint_terms"] = "auto"
+    seconds, _ = whole_command(document, real_data.ur10()[:1000])
+    yield f"1,000 poses: {seconds:.2f} s, {seconds / robotkinecal():.2f} of robotkinecal's solve"
+
+
+def growth():
+    maps = shipped("ur5", mechanism={"joint_terms": ["map"]})
+    rough = SimulatedCell(shipped("ur5"), imperfections=Imperfections(roughness=1e-4))
+    camera = shipped("ur5", measurements=[cameras.camera()])
+    for name, cell, robot, count in (
+        ("maps", maps, rough, 2000),
+        ("camera", camera, SimulatedCell(camera), 200),
+    ):
+        small, large = (whole_command(cell, robot.samples(n), 1) for n in (count, 10 * count))
+        yield (
+            f"{name}, {count} and {10 * count} samples: {small[0]:.1f} and {large[0]:.1f} s, "
+            f"{large[0] / small[0]:.1f} times; {large[1]:.0f} MB"
+        )
+
+
+def cables():
+    other, plain = whole_command(*simulated("stewart", 1000))[0], {"joint_terms": []}
+    for title, keys in {
+        "a tracker": {"mechanism": plain, "measurements": [{"type": "pose"}]},
+        "gains and closure too": {},
+    }.items():
+        own = whole_command(*simulated("cable_platform", 1000, **keys))[0]
+        yield f"1,000 poses, {title}: {own:.2f} s, {own / other:.2f} times the Stewart platform"
+
+
+if __name__ == "__main__":
+    for part in (evidence, stewart, real_maps, growth, cables):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            for line in part():
+                print(f"{part.__name__:10} {line}", flush=True)
