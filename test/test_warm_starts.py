@@ -1,0 +1,34 @@
+"""Shortcuts that must change no result."""
+
+import cells
+import numpy as np
+import pytest
+
+from calib_ros import SimulatedCell, fit
+from calib_ros.estimation import fit as estimator
+from calib_ros.memo import warm_starts
+
+
+@pytest.mark.parametrize("name", ["stewart", "cable_platform", "cable_printer", "five_bar"])
+@pytest.mark.parametrize("change", [1e-5, 1e-2, 1.0])
+def test_poses_from_earlier_ones_are_those_from_home(name, change):
+    simulated, generator = SimulatedCell(cells.cell(name)), np.random.default_rng(0)
+    robot, first = simulated.cell.robot, simulated.random_joints(60)
+    values = simulated.truth.values[robot.geometry]
+    second = first + change * first.std(axis=0) * generator.normal(size=first.shape)
+    second[0] = first[0]  # by which a batch is recognised
+    with warm_starts():
+        robot.mechanism.poses(values + 1e-4 * generator.normal(size=len(values)), first)
+        warm = robot.mechanism.poses(values, second)
+    cold = cells.cell(name).robot.mechanism.poses(values, second)
+    assert np.isfinite(cold).any() and np.allclose(warm, cold, atol=1e-10, rtol=0, equal_nan=True)
+
+
+def test_a_start_from_some_of_many_samples_changes_nothing(monkeypatch):
+    simulated = SimulatedCell(cells.cell("ur5"))
+    samples = simulated.samples(6000)
+    quick = fit(simulated.cell, samples).model.predict(samples[:50])
+    monkeypatch.setattr(estimator, "_COARSE", len(samples))
+    plain = fit(simulated.cell, samples).model.predict(samples[:50])
+    assert np.abs(quick.world_from_tool - plain.world_from_tool).max() < 1e-7
+    assert quick.sigma_parameters == pytest.approx(plain.sigma_parameters, rel=0.01)
