@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from calib_ros.nodes.launching import description
 
 ARGUMENTS = {
     "cell": (None, "The path of the cell file."),
@@ -85,8 +85,4 @@ def nodes(context):
 
 
 def generate_launch_description():
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
+    return description(ARGUMENTS, nodes)

@@ -4,20 +4,11 @@ import tempfile
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    LogInfo,
-    OpaqueFunction,
-    SetEnvironmentVariable,
-)
 from launch.conditions import IfCondition
-from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from calib_ros.isolation import how_to_reach, isolated_environment
+from calib_ros.nodes.launching import description, isolated_cell
 
 SHARE = Path(get_package_share_directory("calib_ros"))
 ARGUMENTS = {
@@ -35,7 +26,6 @@ ARGUMENTS = {
 
 def nodes(context):
     given = context.launch_configurations
-    environment = isolated_environment(given["domain_id"])
     cell = str(Path(given["cell"]).expanduser().absolute())
     data_dir = given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_demo_")
     cell_arguments = {
@@ -44,12 +34,7 @@ def nodes(context):
         "params_file": str(SHARE / "config" / "demo.yaml"),
     }
     return [
-        *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        LogInfo(msg=how_to_reach(environment)),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(SHARE / "launch" / "cell.launch.py")),
-            launch_arguments=cell_arguments.items(),
-        ),
+        *isolated_cell(Path(__file__).parent, given["domain_id"], cell_arguments),
         Node(
             package="calib_ros",
             executable="simulator",
@@ -68,8 +53,4 @@ def nodes(context):
 
 
 def generate_launch_description():
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
+    return description(ARGUMENTS, nodes)

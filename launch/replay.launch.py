@@ -3,20 +3,13 @@
 import tempfile
 from pathlib import Path
 
-from launch import LaunchDescription
 from launch.actions import (
-    DeclareLaunchArgument,
     ExecuteProcess,
-    IncludeLaunchDescription,
-    LogInfo,
-    OpaqueFunction,
-    SetEnvironmentVariable,
     Shutdown,
     TimerAction,
 )
-from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from calib_ros.isolation import how_to_reach, isolated_environment
+from calib_ros.nodes.launching import description, isolated_cell
 
 ARGUMENTS = {
     "cell": (None, "The path of the cell file."),
@@ -42,7 +35,6 @@ def calibrate_and_stop(played, context):
 
 def replay(context):
     given = context.launch_configurations
-    environment = isolated_environment(given["domain_id"])
     cell_arguments = {
         "cell": given["cell"],
         "data_dir": given["data_dir"] or tempfile.mkdtemp(prefix="calib_ros_replay_"),
@@ -67,19 +59,10 @@ def replay(context):
     ]
     ending = None if given["keep_running"].lower() == "true" else calibrate_and_stop
     return [
-        *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        LogInfo(msg=how_to_reach(environment)),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(Path(__file__).with_name("cell.launch.py"))),
-            launch_arguments=cell_arguments.items(),
-        ),
+        *isolated_cell(Path(__file__).parent, given["domain_id"], cell_arguments),
         *([ExecuteProcess(cmd=play, output="screen", on_exit=ending)] if given["bag"] else []),
     ]
 
 
 def generate_launch_description():
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=replay)])
+    return description(ARGUMENTS, replay)
