@@ -65,7 +65,7 @@ class Instrument:
             return "NaN"
         if not any(values[:3]):
             return "all zero"
-        if kind == "pose" and abs(math.hypot(*values[3:]) - 1) > 0.02:
+        if kind == "pose" and not rotations.are_unit(np.asarray(values[3:])):
             return "no unit quaternion"
         return (scale * values[0], scale * values[1], scale * values[2], *values[3:])
 

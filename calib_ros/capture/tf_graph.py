@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from calib_ros.capture import decoding
-from calib_ros.geometry import transforms
+from calib_ros.geometry import rotations, transforms
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class TfGraph:
             return rows[0].tolist()
         # Composing would disguise a driver's mark for a hidden body.
         for row, child in zip(rows, (*rising, *falling), strict=True):
-            is_unit = abs(np.linalg.norm(row[3:]) - 1) < 0.02
+            is_unit = rotations.are_unit(np.asarray(row[3:]))
             if not (is_unit and np.isfinite(row).all()) or (
                 child == moving[0] and not row[:3].any()
             ):

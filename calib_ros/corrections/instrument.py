@@ -103,7 +103,7 @@ class InstrumentCorrection:
     def _quaternions(self, recorded: Array) -> Array:
         found = recorded[:, [self.quaternion.index(part) for part in "xyzw"]]
         # What is no rotation stays as it is, for the measurement to name.
-        whole = np.abs(np.linalg.norm(found, axis=1) - 1) < 0.02
+        whole = rotations.are_unit(found)
         if self.euler and whole.any():
             read_as, are = self.euler
             angles = angle_forms.from_matrices(read_as, rotations.from_quaternion(found[whole]))

@@ -17,7 +17,7 @@ from calib_ros.formats.grid_files import read_grid
 from calib_ros.formats.sample_table import joint_side, with_readings
 from calib_ros.formats.table_layout import TableLayout, log_layout, measured_columns, table_layout
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
-from calib_ros.geometry import transforms
+from calib_ros.geometry import rotations, transforms
 from calib_ros.samples import POSE_COLUMNS, Samples
 
 _LOG = logging.getLogger("calib_ros")
@@ -73,11 +73,7 @@ def load_poses(path: str | Path, cell: Cell | None = None) -> Array:
         )
     if cell is not None:
         rows = cell.corrections.instrument.poses(rows)
-    seen = (
-        (np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1) < 0.02)
-        & np.isfinite(rows).all(axis=1)
-        & rows[:, :3].any(axis=1)
-    )
+    seen = rotations.are_unit(rows[:, 3:]) & np.isfinite(rows).all(axis=1) & rows[:, :3].any(axis=1)
     if not seen.any():
         raise SampleError(f"{path} holds no valid pose. Check its columns.")
     if not seen.all():

@@ -190,7 +190,7 @@ class TableReader:
                 sizes = np.linalg.det(square) - np.abs(
                     square @ rotations.transposed(square) - np.eye(3)
                 ).max(axis=(1, 2), initial=0)
-            if (bad := np.abs(sizes - 1) > 0.02).any():
+            if (bad := np.abs(sizes - 1) > rotations.ROUNDED).any():
                 line = np.array(self.grid.lines)[seen][bad][0]
                 raise self.grid.error(
                     f"line {line} holds no rotation in {listing(layout.columns, most=9)}."

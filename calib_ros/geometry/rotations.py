@@ -7,6 +7,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 
+ROUNDED = 0.02  # by which the size of a printed quaternion or matrix may differ from 1
 _IDENTITY = np.eye(3)
 # Row i is the cross product's matrix of axis i, flattened.
 _CROSS = np.cross(_IDENTITY[:, None], _IDENTITY).transpose(0, 2, 1).reshape(3, 9)
@@ -72,6 +73,11 @@ def from_quaternion(quaternions: Array) -> Array:
     units = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)
     across = skew(units[..., :3])
     return _IDENTITY + 2 * (units[..., 3, None, None] * across + across @ across)
+
+
+def are_unit(quaternions: Array) -> Array:
+    """Of (..., 4) numbers: whether they are a quaternion, if a rounded one. False for NaN."""
+    return np.abs(np.sqrt(np.einsum("...i,...i->...", quaternions, quaternions)) - 1) <= ROUNDED
 
 
 def to_quaternion(matrices: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib_ros.arrays import Array
 from calib_ros.errors import SampleError, row_listing
-from calib_ros.geometry import point_sets, transforms
+from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.measurements.measurement import Source
 from calib_ros.measurements.scene import Scene
 from calib_ros.samples import POSE_COLUMNS, POSITION_COLUMNS, Samples, named
@@ -27,7 +27,7 @@ class PoseBody:
     def poses(self, samples: Samples, rows: Array) -> Array:
         """(M, 4, 4) `tracker_from_body`."""
         readings = samples.readings(self.source.columns, rows)
-        not_unit = np.abs(np.linalg.norm(readings[:, 3:], axis=1) - 1) > 0.02
+        not_unit = ~rotations.are_unit(readings[:, 3:])
         if not_unit.any():
             raise SampleError(
                 f"{', '.join(self.source.columns[3:])} is no unit quaternion in "

@@ -15,7 +15,7 @@ from calib_ros.arrays import Array
 from calib_ros.capture.decoding import numbers
 from calib_ros.errors import SampleError, UnreachableError
 from calib_ros.estimation.model import Model
-from calib_ros.geometry import transforms
+from calib_ros.geometry import rotations, transforms
 from calib_ros.msg import JointPoints
 from calib_ros.nodes import messages
 from calib_ros.nodes.joint_points import Points, refusal_messages
@@ -126,10 +126,7 @@ class PlannerServices:
         rows = np.reshape([numbers(pose) for pose in request.poses], (-1, 7))
         if not len(rows) or len(seeds.values) not in (1, len(rows)):
             raise SampleError("Give one or more poses, with one seed for all or one for each.")
-        if (
-            not np.isfinite(rows).all()
-            or (np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1) > 0.02).any()
-        ):
+        if not np.isfinite(rows).all() or not rotations.are_unit(rows[:, 3:]).all():
             raise SampleError("Each pose needs finite numbers and a unit quaternion.")
         if not (request.position_tolerance > 0 and request.rotation_tolerance > 0):
             raise SampleError("The tolerances must be above zero.")
