@@ -20,7 +20,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Empty
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from calib_ros import SimulatedCell, calibrate, save_calibration, save_samples
+from calib_ros import Imperfections, SimulatedCell, calibrate, save_calibration, save_samples
 from calib_ros.isolation import isolated_environment
 from calib_ros.msg import JointPoints
 from calib_ros.nodes import messages
@@ -186,6 +186,26 @@ def services(bench, name):
     bench.stop()
 
 
+def with_maps(bench):
+    """One pose, from calibrations of the same samples with maps and without."""
+    rough = SimulatedCell(shipped("ur5"), imperfections=Imperfections(roughness=1e-4))
+    samples, cells = rough.samples(1000), {"plain": [], "maps": ["gain", "harmonics", "map"]}
+    for name, terms in cells.items():
+        found = calibrate(shipped("ur5", mechanism={"joint_terms": terms}), samples)
+        save_calibration(bench.folder / "ur5" / "calibrations" / name, found)
+    bench.start("calibration", "ur5")
+    apply, times = bench.client(Apply, "calibration/apply"), {name: [] for name in cells}
+    pose = bench.client(ComputePose, "calibration/compute_pose")
+    for name in [*cells] * 4:
+        assert bench.round_trip(apply, Apply.Request(name=name))[1].success
+        for joints in samples.joints[:200].tolist():
+            request = ComputePose.Request(joints=JointPoints(positions=joints))
+            times[name].append(bench.round_trip(pose, request)[0])
+    plain, maps = map(np.median, times.values())
+    print(f"one pose with maps: {1e3 * maps:.2f} ms, {maps / plain:.2f} times that without")
+    bench.stop()
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == ["bare"]:
         sys.exit(run_node(bare_node))
@@ -194,9 +214,12 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         the_bench = Bench(Path(scratch))
         try:
-            if "services" not in sys.argv:
+            parts = sys.argv[1:] or ["streams", "services", "maps"]
+            if "streams" in parts:
                 streams(the_bench)
-            for robot in ("ur5", "stewart") if "streams" not in sys.argv else ():
+            for robot in ("ur5", "stewart") if "services" in parts else ():
                 services(the_bench, robot)
+            if "maps" in parts:
+                with_maps(the_bench)
         finally:
             the_bench.stop()
