@@ -25,6 +25,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import require_solvable
 from calib_ros.memo import warm_starts
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 # Samples with only these mistakes are malformed input. With others they give a refused result.
@@ -56,6 +57,7 @@ class Calibration:
 
 
 @warm_starts()
+@doing("Calibrating")
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, look for mistakes, cross-validate the fit, and judge it."""
     cell = cell.completed_by(samples)
@@ -115,6 +117,7 @@ def rigid_model(calibration: Calibration) -> Model | None:
     return calibration.model.without_joint_terms() if found is None else found.model
 
 
+@doing("fitting the geometry alone")
 def _rigid_fit(cell: Cell, samples: Samples, selection: Selection) -> Fit | None:
     """None without joint terms, or where nothing else can be fitted."""
     if not cell.robot.joint_terms:
@@ -125,6 +128,7 @@ def _rigid_fit(cell: Cell, samples: Samples, selection: Selection) -> Fit | None
         return None
 
 
+@doing("fitting")
 def _fit_of(cell: Cell, samples: Samples, selection: Selection, start: Model | None = None) -> Fit:
     """Choosing the terms may have made it already."""
     for stage in selection.stages if start is None else ():
@@ -141,6 +145,7 @@ def _now() -> dict[str, str]:
 
 
 @warm_starts()
+@doing("Fitting")
 def fit(cell: Cell, samples: Samples, *, start: Model | None = None) -> Fit:
     """Identify the cell's parameters, with their covariance, but do not judge them.
 

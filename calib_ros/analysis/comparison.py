@@ -11,6 +11,7 @@ from calib_ros.arrays import rms
 from calib_ros.errors import CellError
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 
@@ -33,6 +34,7 @@ class Comparison:
     changes: tuple[Change, ...]  # the largest at the tool first
 
 
+@doing("Comparing")
 def compare(old: Model, new: Model, near: Samples | None = None) -> Comparison:
     if set(old.cell.joint_names) != set(new.cell.joint_names):
         raise CellError("The two calibrations have different joints. Compare two of one robot.")

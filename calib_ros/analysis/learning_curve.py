@@ -15,6 +15,7 @@ from calib_ros.errors import CalibError
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.refits import Refits
 from calib_ros.memo import warm_starts
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 _MOST_TESTED = 1000
@@ -28,6 +29,7 @@ class CurvePoint:
 
 
 @warm_starts()
+@doing("fitting parts of the samples")
 def learning_curve(full: Fit, samples: Samples, *, points: int = 6) -> list[CurvePoint]:
     """Fits to more and more of the samples, each tested on the same last fifth, less outliers."""
     units = shuffled_units(samples)

@@ -14,6 +14,7 @@ from calib_ros.arrays import Array
 from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit, fit
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 _LEAST_GAIN = 0.01  # of the mean square
@@ -70,9 +71,9 @@ def try_terms(cell: Cell, samples: Samples) -> Selection:
         stages.append(_stage(fit(cell.with_terms([]), samples), samples, folds))
         for name in names:
             last = stages[-1]
-            tried = _stage(
-                fit(cell.with_terms([*kept, name]), samples, start=last.fit.model), samples, folds
-            )
+            with doing(f"trying the joint term {name}"):
+                fitted = fit(cell.with_terms([*kept, name]), samples, start=last.fit.model)
+                tried = _stage(fitted, samples, folds)
             both = np.isfinite(last.squares + tried.squares)
             before, after = last.squares[both], tried.squares[both]
             odds = tried.fit.evidence - last.fit.evidence

@@ -12,6 +12,7 @@ from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BASE
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 
@@ -25,6 +26,7 @@ class ToleranceStudy:
     unreachable: int  # poses that a simulated robot could not take, over all runs
 
 
+@doing("Studying tolerances")
 def tolerance_study(
     cell: Cell,
     joints: Samples | Array | None = None,

@@ -13,6 +13,7 @@ from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model, position_sigmas
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import require_reached
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 WORKSPACE_POSES = 300
@@ -47,6 +48,7 @@ class ErrorMap:
     of_parameters: Array  # (N,): their share; of the relative error if nothing sees the world
 
 
+@doing("predicting the error")
 def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
     model = fit.model
     workspace = model.workspace(WORKSPACE_POSES, near=samples)
@@ -65,6 +67,7 @@ def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
     )
 
 
+@doing("Predicting the error")
 def error_map(model: Model, joints: Samples | Array) -> ErrorMap:
     """The predicted RMS error at each of these poses."""
     return _error_maps([model], model.rows(joints))[0]

@@ -21,6 +21,7 @@ from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
 from calib_ros.measurements.measurement import Channel
 from calib_ros.parameters import Role
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 NOMINAL, BASE_AND_TOOL, CALIBRATED = "nominal", "base_and_tool", "calibrated"
@@ -61,6 +62,7 @@ class Sizes:
     sizes: Array  # (M,)
 
 
+@doing("Validating")
 def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     """The model's errors on these samples, channel by channel. No sample is left out.
 
@@ -77,6 +79,7 @@ def validate(model: Model, samples: Samples) -> tuple[Errors, ...]:
     return errors
 
 
+@doing("cross-validating")
 def cross_validate(
     full: Fit, samples: Samples, rigid: Fit | None = None
 ) -> tuple[HeldOut | None, float]:

@@ -11,6 +11,7 @@ from importlib import import_module
 from calib_ros.cli import exit_codes
 from calib_ros.cli.arguments import parser
 from calib_ros.errors import CalibError
+from calib_ros.progress import shown_on
 from calib_ros.threads import use_one_thread
 
 
@@ -26,7 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("calib_ros").handlers = [notes]
     try:
         # Each command is a module, imported late so that --help is quick.
-        return import_module(f"calib_ros.cli.{options.command}").run(options)
+        with shown_on(sys.stderr):
+            return import_module(f"calib_ros.cli.{options.command}").run(options)
     except CalibError as error:
         print(f"calib-ros: {error}", file=sys.stderr)
         return exit_codes.BAD_INPUT

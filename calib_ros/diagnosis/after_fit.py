@@ -20,6 +20,7 @@ from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import rotations, transforms
+from calib_ros.progress import doing
 from calib_ros.samples import QUATERNION_COLUMNS, Samples
 
 _SUSPECT = 0.01  # a misfit of the nominal robot
@@ -30,6 +31,7 @@ _CLEARLY = 6.0  # in chi-square
 _WEAK = 30.0  # noise sigmas by which a joint moves what is measured
 
 
+@doing("looking for mistakes")
 def after_fit(
     fit: Fit, samples: Samples, *, was_searched: bool = False, only_time: bool = False
 ) -> Diagnosis | None:

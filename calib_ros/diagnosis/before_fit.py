@@ -19,6 +19,7 @@ from calib_ros.diagnosis.subsets import some_rows, subsets
 from calib_ros.diagnosis.trial import PATIENCE, Trial, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 GROSS = 0.15  # a misfit that no real robot has
@@ -35,6 +36,7 @@ class FirstLook:
     patience: int = PATIENCE  # iterations that a fit is worth, if the misfit is gross
 
 
+@doing("checking the set-up")
 def first_look(cell: Cell, samples: Samples) -> FirstLook:
     is_gross = False
     for subset in subsets(cell, samples):

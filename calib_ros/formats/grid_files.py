@@ -16,6 +16,7 @@ from calib_ros.formats.exports import c3d_file
 from calib_ros.formats.grid import Grid, name_and_unit, plain
 from calib_ros.formats.table_layout import TableLayout
 from calib_ros.formats.text_files import LARGEST_DATA, decoded, read_bytes
+from calib_ros.progress import doing
 from calib_ros.units import unit_named
 
 Row = tuple[int, list[str]]  # its line, and its cells
@@ -24,6 +25,7 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 100  # the header is among the first so many
 
 
+@doing("Reading the table")
 def read_grid(path: Path, layout: TableLayout, wanted: Collection[str]) -> Grid:
     """The header is the early row that has most of the `wanted` headings."""
     data, source = read_bytes(path, LARGEST_DATA), str(path)

@@ -30,7 +30,8 @@ from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.static_frames import StaticFrames
 from calib_ros.nodes.waiting import Waiter
 from calib_ros.options import option
-from calib_ros.planning.pose_plan import Region, plan_poses
+from calib_ros.planning.pose_plan import Plan, Region, plan_poses
+from calib_ros.progress import Activity
 from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.report.summary import summary
 from calib_ros.srv import Apply, Calibrate, GetSamples, PlanPoses
@@ -69,6 +70,7 @@ class CalibrationNode(Node):
         self._live_outputs: list[str] = []
         self.create_subscription(String, "live_outputs", self._hear_outputs, messages.LATCHED)
         self._is_solving = False
+        self._solving, self._planning = Activity(), Activity()
         self._samples = self.create_client(
             GetSamples, "capture/get_samples", callback_group=ReentrantCallbackGroup()
         )
@@ -156,6 +158,7 @@ class CalibrationNode(Node):
         cell = await self._waiter.in_worker(self._options.load_cell)
         stored = await self._stored_samples()
 
+        @self._solving.followed()
         def work() -> Calibration:
             calibration = calibrate(cell, messages.samples_from(stored))
             record = {**calibration.record, "cell": self._options.cell, "samples": "captured live"}
@@ -174,15 +177,18 @@ class CalibrationNode(Node):
     async def _plan_poses(self, request: PlanPoses.Request, response: PlanPoses.Response) -> None:
         region = Region.from_numbers(request.box, request.view, request.facing)
         stored = await self._stored_samples() if request.add_to_samples else []
-        plan = await self._waiter.in_worker(
-            lambda: plan_poses(
+
+        @self._planning.followed()
+        def work() -> Plan:
+            return plan_poses(
                 self._options.load_cell(),
                 count=request.count or None,
                 accuracy=request.accuracy or None,
                 samples=messages.samples_from(stored) if stored else None,
                 region=region,
             )
-        )
+
+        plan = await self._waiter.in_worker(work)
         response.poses, response.predicted_error = points_message(plan.poses), plan.predicted
         response.message = " ".join(plan.notes)
 
@@ -245,7 +251,12 @@ class CalibrationNode(Node):
         )
 
     def _status(self) -> diagnostics.Status:
-        values = {"applied": self._applied_name or "", "solving": self._is_solving}
+        progress = str(self._solving) or str(self._planning)
+        values = {
+            "applied": self._applied_name or "",
+            "solving": self._is_solving,
+            "progress": progress,
+        }
         if failures := [each.failure for each in self._set_ups if each.failure]:
             return diagnostics.Status(diagnostics.ERROR, " ".join(failures), values)
         if self._description.refusal:
@@ -255,7 +266,7 @@ class CalibrationNode(Node):
         state = (
             f"'{self._applied_name}' is applied." if self._applied_name else "Nothing is applied."
         )
-        return diagnostics.Status(diagnostics.OK, state, values)
+        return diagnostics.Status(diagnostics.OK, f"{state} {progress}".strip(), values)
 
 
 def main() -> int:

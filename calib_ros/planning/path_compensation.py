@@ -11,6 +11,7 @@ from calib_ros.errors import CellError, UnreachableError, row_listing
 from calib_ros.estimation.model import Model
 from calib_ros.planning.reaching import directions_along, drawn_values
 from calib_ros.planning.smooth_correction import corrected, pose_errors
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 _BLEND = 0.5  # seconds in which a trajectory passes from its start to the corrected path
@@ -22,6 +23,7 @@ class CompensatedPath:
     errors: Array  # (N, 2): the distance and the angle that remain; NaN where there is no pose
 
 
+@doing("Compensating")
 def compensate_path(
     model: Model, joints: Samples | Array, *, start: Array | None = None, times: Array | None = None
 ) -> CompensatedPath:

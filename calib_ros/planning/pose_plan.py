@@ -18,6 +18,7 @@ from calib_ros.planning.design import Coverage, Design
 from calib_ros.planning.reaching import dexterity
 from calib_ros.planning.tours import approaches
 from calib_ros.planning.what_is_known import Knowledge, knowledge
+from calib_ros.progress import doing
 from calib_ros.samples import Samples, concatenate
 from calib_ros.units import shown
 
@@ -78,6 +79,7 @@ class Plan:
     notes: tuple[str, ...]
 
 
+@doing("Planning poses")
 def plan_poses(
     cell: Cell,
     *,

@@ -10,9 +10,11 @@ from calib_ros.arrays import Array
 from calib_ros.errors import UnreachableError, listing
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
+from calib_ros.mechanisms.inverse import limited, newton, with_ridge
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import nominal_values
+from calib_ros.progress import doing
 from calib_ros.samples import Samples
 
 UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (
@@ -62,6 +64,7 @@ def inverse_kinematics(
     return _reached(joints, errors, _marked(missed, UNREACHABLE) | refusals)
 
 
+@doing("Compensating")
 def compensate(
     model: Model, joints: Samples | Array, *, largest_correction: float = 0.05
 ) -> Reached:
@@ -134,33 +137,23 @@ def _solve(
     robot, values = model.cell.robot, model.robot_values
     own, weights = robot.mechanism.joints, np.repeat([1.0, rotation_weight], 3)
     joints, errors = seeds.joints.copy(), np.full((len(seeds), 6), np.inf)
-    settled, jacobians = np.zeros(len(seeds), dtype=bool), np.zeros((len(seeds), 6, len(own.names)))
-    rows = np.flatnonzero(np.isfinite(targets[:, 0, 0]))
+    jacobians, has_target = np.zeros((len(seeds), 6, len(own.names))), np.isfinite(targets[:, 0, 0])
     if rotation_weight:
-        joints[rows] = _first_guess(model, targets[rows], seeds[rows])
-    for _ in range(_MOST_STEPS):
-        if not len(rows):
-            break
-        poses, jacobian = robot.joint_jacobian(values, replace(seeds[rows], joints=joints[rows]))
-        alive = np.isfinite(poses[:, 0, 0])
-        rows, jacobian = rows[alive], jacobian[alive]
+        joints[has_target] = _first_guess(model, targets[has_target], seeds[has_target])
+
+    def steps_of(present: Array, asked: Array) -> tuple[Array, Array]:
+        poses, jacobian = robot.joint_jacobian(values, replace(seeds[asked], joints=present))
+        alive = np.isfinite(poses[:, 0, 0]) & has_target[asked]
+        rows, jacobian, steps = asked[alive], jacobian[alive], np.full(present.shape, np.nan)
         wanted = transforms.difference(targets[rows], poses[alive])
-        slopes = jacobian * weights[:, None] * own.small_step
-        square = rotations.transposed(slopes) @ slopes
-        square += (
-            (1e-10 if own.surplus else 1e-13)
-            * np.einsum("nii->n", square)[:, None, None]
-            * np.eye(len(own.names))
-        )
-        steps = np.linalg.solve(
-            square, rotations.transposed(slopes) @ (wanted * weights)[..., None]
-        )[..., 0]
-        sizes = np.abs(steps).max(axis=1)
-        moves = steps / np.maximum(sizes, 1.0)[:, None] * own.small_step
-        joints[rows] += moves
+        across = rotations.transposed(jacobian * weights[:, None] * own.small_step)
+        square = with_ridge(across @ rotations.transposed(across), 1e-10 if own.surplus else 1e-13)
+        steps[alive] = np.linalg.solve(square, across @ (wanted * weights)[..., None])[..., 0]
+        moves = limited(steps[alive]) * own.small_step
         errors[rows], jacobians[rows] = wanted - (jacobian @ moves[..., None])[..., 0], jacobian
-        settled[rows] = sizes < _SETTLED
-        rows = rows[sizes >= _SETTLED]
+        return steps, np.abs(steps).max(axis=1) < _SETTLED
+
+    joints, settled = newton(steps_of, joints, own.small_step, _MOST_STEPS)
     refusals: dict[int, str] = {}
     if own.surplus or robot.mechanism.has_cables:
         found = robot.in_agreement(values, replace(seeds, joints=joints))

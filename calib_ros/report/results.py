@@ -17,6 +17,7 @@ from calib_ros.geometry import transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.camera_parameters import TARGET_SIZE
 from calib_ros.parameters import Role
+from calib_ros.progress import doing
 from calib_ros.report.html_page import html_report
 from calib_ros.report.joint_tables import joint_tables
 
@@ -34,6 +35,7 @@ _SECTIONS = {
 }
 
 
+@doing("Writing the results")
 def save_calibration(folder: str | Path, calibration: Calibration) -> list[Path]:
     """Write the result's files, and return their paths."""
     folder, texts = Path(folder).expanduser(), _of_model(calibration)

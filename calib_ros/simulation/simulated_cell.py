@@ -20,6 +20,7 @@ from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.parameters import Parameter, Role, nominal_values
+from calib_ros.progress import doing
 from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
 from calib_ros.simulation.camera_placement import with_cameras_placed
 from calib_ros.simulation.imperfections import HiddenErrors, Imperfections
@@ -70,6 +71,7 @@ class SimulatedCell:
         self.true_values: Mapping[str, float] = self.truth.by_name
         self._hidden = HiddenErrors(cell, imperfections or Imperfections(), seed)
 
+    @doing("Simulating")
     def samples(self, count: int) -> Samples:
         """About `count` samples for each of the cell's measurements."""
         parts = []
