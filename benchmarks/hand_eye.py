@@ -28,7 +28,7 @@ def compare(count, folder):
         own.append(fit(cell, samples).model.world_from_base[:3, 3])
         readings = np.column_stack([samples.columns[name] for name in POSE_COLUMNS])
         world_from_tool.append(transforms.from_xyz_quaternion(readings))
-        # The drawn base and tool are both the identity.
+        # The nominal base and tool are both the identity.
         base_from_tip.append(drawn.poses(samples))
     np.savez(folder / "poses.npz", world_from_tool=world_from_tool, base_from_tip=base_from_tip)
 

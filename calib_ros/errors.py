@@ -1,11 +1,11 @@
-"""What can go wrong. Each message names the cause and the mend."""
+"""What can go wrong. Each message names the cause and the fix."""
 
 import difflib
 from collections.abc import Iterable
 
 
 class CalibError(Exception):
-    """Base of every error that the user can mend."""
+    """Base of every error that the user can fix."""
 
 
 class CellError(CalibError):

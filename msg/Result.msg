@@ -5,7 +5,7 @@ bool fit_to_apply
 string[] refusals                   # why it is not fit to apply
 string[] warnings
 uint32 sample_count
-float64 error_before                # m, held-out RMS of the robot as drawn; NaN if unknown
+float64 error_before                # m, held-out RMS of the nominal robot; NaN if unknown
 float64 error_base_and_tool         # m, likewise, with base and tool alone fitted
 float64 error_after                 # m, likewise, calibrated
 geometry_msgs/TransformStamped base # the base link in the tracker's frame

@@ -9,7 +9,7 @@ from scenarios import use
 
 from calib_ros import Model, SimulatedCell, calibrate, compensate, compensate_path, save_calibration
 from calib_ros.planning.path_compensation import nominal_joints
-from calib_ros.planning.reaching import drawn_values
+from calib_ros.planning.reaching import nominal_aims
 
 
 @pytest.mark.parametrize("seed", [0, 4])
@@ -40,7 +40,7 @@ def test_a_path_into_a_limit_stays_within_it():
     for end in (-3.1416, 3.1416):
         planned = np.linspace([0.8 * end, -1, 1.4, -0.5, 1.3, 0], [end, -1, 1.4, -0.5, 1.3, 0], 50)
         path = compensate_path(truth, planned)
-        drawn = Model.exact(truth.cell, drawn_values(truth))
+        drawn = Model.exact(truth.cell, nominal_aims(truth))
         plain = np.linalg.norm((drawn.poses(planned) - truth.poses(planned))[:, :3, 3], axis=1)
         assert np.abs(path.joints).max() <= 3.1416 and (path.errors[:, 0] < plain + 1e-4).all()
         assert np.abs(np.diff(path.joints - planned, axis=0)).max() < 0.005
@@ -73,7 +73,7 @@ def test_the_command_corrects_every_row(cli, tmp_path):
     code, output, _ = cli("compensate", tmp_path / "result", tmp_path / "path.csv")
     rows = list(csv.DictReader(io.StringIO(output)))
     commanded = np.array([[float(row[name]) for name in names] for row in rows])
-    drawn = Model.exact(simulated.cell, drawn_values(calibration.model))
+    drawn = Model.exact(simulated.cell, nominal_aims(calibration.model))
     left = np.linalg.norm(
         (calibration.model.poses(commanded) - drawn.poses(planned))[:, :3, 3], axis=1
     )

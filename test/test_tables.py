@@ -334,10 +334,10 @@ def test_the_motive_export_loads_once_its_unit_and_angles_are_named(tmp_path):
         joint_log(tmp_path, np.linspace(0, 4, 41)),
     )
     table = {"body": "RigidBody 01", "joint_log": {"file": str(log), "pair_by": "time"}}
-    for key, mend in (("units", {"length": "cm"}), ("rotation", {"form": "intrinsic XYZ"})):
+    for key, fix in (("units", {"length": "cm"}), ("rotation", {"form": "intrinsic XYZ"})):
         with pytest.raises(CalibError, match=f"table.{key}"):
             load_samples(path, cells.cell("ur5", measurements="pose", table=table))
-        table[key] = mend
+        table[key] = fix
     found = load_samples(path, cells.cell("ur5", measurements="pose", table=table))
     turn = Rotation.from_quat([found.columns[name][0] for name in POSE_COLUMNS[3:]])
     assert_allclose(turn.as_euler("XYZ", degrees=True), [-5.911591, 29.923708, 2.317891])

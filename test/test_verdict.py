@@ -83,7 +83,7 @@ def test_residuals_above_the_stated_noise_are_said_and_enter_the_predictions():
 
 
 @pytest.mark.parametrize(
-    ("robot", "fault", "mend"),
+    ("robot", "fault", "fix"),
     [
         ("ur5", "millimetres", "table.units.length: mm.*length_scale: 0.001"),
         ("ur5", "degrees", "table.units.joints: deg.*joint_units: deg"),
@@ -92,7 +92,7 @@ def test_residuals_above_the_stated_noise_are_said_and_enter_the_predictions():
         ("stewart", "legs in millimetres", "joints: mm"),
     ],
 )
-def test_mis_set_samples_are_named_with_their_mend(robot, fault, mend):
+def test_mis_set_samples_are_named_with_their_fix(robot, fault, fix):
     cell = cells.cell(robot, measurements="pose")
     samples = SimulatedCell(cell).samples(40)
     columns = samples.columns
@@ -106,7 +106,7 @@ def test_mis_set_samples_are_named_with_their_mend(robot, fault, mend):
         ),
         "legs in millimetres": replace(samples, joints=1e3 * samples.joints),
     }[fault]
-    with pytest.raises(SampleError, match=mend):
+    with pytest.raises(SampleError, match=fix):
         calibrate(cell, bad)
 
 

@@ -22,7 +22,7 @@ TABLE_1 = [
 
 
 def commands(plane, tilt, azimuth):
-    """The drawn robot's leg lengths that put the focus on a plane."""
+    """The nominal robot's leg lengths that put the focus on a plane."""
     normals = np.column_stack(
         [np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), 0 * tilt]
     )

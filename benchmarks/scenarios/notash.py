@@ -7,7 +7,7 @@ from calib_ros.geometry import transforms
 from calib_ros.samples import POSE_COLUMNS, named
 from scenarios.common import robot, shipped
 
-# Joint angles in degrees, then the position in mm, with the table's two misprints mended.
+# Joint angles in degrees, then the position in mm, with the table's two misprints fixed.
 TABLE_2 = np.array(
     [
         [0, 0, 0, 0, 1209.250, 0, 0],

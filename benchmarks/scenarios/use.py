@@ -18,7 +18,7 @@ from calib_ros.analysis.drift import DriftMonitor
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.planning.reaching import drawn_values
+from calib_ros.planning.reaching import nominal_aims
 from scenarios.common import points, rms, shipped
 
 MOUNTED = {"base": {"xyz": [1, 0, 0]}, "tool": {"xyz": [0.03, 0, 0.05]}}
@@ -109,7 +109,7 @@ def path_compensation(seed, paths=100, points=200):
         }
     )
     truth, generator = SimulatedCell(cell, seed=seed).truth, np.random.default_rng(seed)
-    drawn, found = Model.exact(cell, drawn_values(truth)), []
+    drawn, found = Model.exact(cell, nominal_aims(truth)), []
     for index in range(paths):
         ends = generator.uniform(-np.pi, np.pi, (2, 6))
         planned = np.linspace(UR_HOME if index % 3 == 0 else ends[0], ends[1], points)

@@ -16,7 +16,7 @@ _SHAPES = ("at one point", "on one line", "in one plane")
 
 
 def missing_motion(model: Model, samples: Samples) -> str:
-    """One or more sentences, each naming a lack and the motion that mends it."""
+    """One or more sentences, each naming a lack and the motion that fixes it."""
     found = [lacks(model, samples), *_other_lacks(model, samples)]
     spread = "Spread the poses over more of the workspace: see `calib-ros plan`."
     return " ".join(found).strip() or spread

@@ -131,7 +131,7 @@ class Pairing:
         self._check_clocks(tracks)
 
     def scale_doubts(self) -> str:
-        """Whether some stream seems not to be in SI units, and the setting that mends it."""
+        """Whether some stream seems not to be in SI units, and the setting that fixes it."""
         doubts = [
             self.joints.scale_doubt(),
             *(each.scale_doubt() for each in self.instruments.values()),

@@ -16,7 +16,7 @@ def run(options: Namespace) -> int:
     if options.out is not None and (options.out / "samples.csv").exists():
         raise FileError(f"{options.out} holds samples already. Choose another --out.")
     if options.cell is not None:
-        load_cell(options.cell)  # the nodes would wait for it to be mended
+        load_cell(options.cell)  # the nodes would wait for it to be fixed
     os.environ.update(isolated_environment())
     with importing_ros("The demo"):
         from calib_ros.nodes.demo import run_demo

@@ -54,7 +54,7 @@ class Model:
 
     @classmethod
     def exact(cls, cell: Cell, values: Array | None = None) -> Model:
-        """A model without uncertainty: the robot as drawn, or with these values."""
+        """A model without uncertainty: the nominal robot, or with these values."""
         parameters = cell.parameters()
         values = nominal_values(parameters) if values is None else values
         return cls(cell, parameters, values, np.zeros((len(values), len(values))))

@@ -81,8 +81,8 @@ class Scales:
         present = np.sqrt([c.squares(still) / c.count for c in linearisation.channels])
         least_noise = np.maximum(1e-3 * present, _LEAST_NOISE)
         found = self._settled(linearisation, least_noise, rounds)
-        is_as_drawn = self.families and not (self.members @ np.abs(linearisation.deviations)).any()
-        if is_as_drawn and (found[0].noise > 0.3 * present).any():
+        is_nominal = self.families and not (self.members @ np.abs(linearisation.deviations)).any()
+        if is_nominal and (found[0].noise > 0.3 * present).any():
             # The residuals pass for noise, but large errors of the robot may explain them better.
             noise = np.maximum(self.stated_noise, np.maximum(0.01 * present, least_noise))
             other = replace(self, noise=noise, factors=30 * self.factors)._settled(

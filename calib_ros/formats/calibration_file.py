@@ -41,11 +41,11 @@ def load_calibration(path: str | Path) -> Calibration:
 
 
 def parse_calibration(text: str, *, source: str) -> Calibration:
-    mend = "Give the calibration.json that `calib-ros calibrate` wrote, unedited."
+    fix = "Give the calibration.json that `calib-ros calibrate` wrote, unedited."
     try:
         document = json.loads(text)
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise FileError(f"this is no calibration. {mend}")
+            raise FileError(f"this is no calibration. {fix}")
         if document["version"] != VERSION:
             raise FileError(
                 f"the format's version is {document['version']!r}, but this calib_ros reads "
@@ -56,7 +56,7 @@ def parse_calibration(text: str, *, source: str) -> Calibration:
         raise type(error)(f"{source}: {error}") from error
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise FileError(f"{source} is damaged, or no calibration ({cause}). {mend}") from error
+        raise FileError(f"{source} is damaged, or no calibration ({cause}). {fix}") from error
 
 
 def format_calibration(calibration: Calibration) -> str:

@@ -94,9 +94,9 @@ class Grid:
     def error(self, complaint: str) -> SampleError:
         return SampleError(f"{self.source}: {complaint}")
 
-    def cell_error(self, row: int, index: int, mend: str) -> SampleError:
+    def cell_error(self, row: int, index: int, fix: str) -> SampleError:
         cell = self.rows[row][index].strip()[:40]
-        return self.error(f"line {self.lines[row]} has '{cell}' for '{self.header[index]}'. {mend}")
+        return self.error(f"line {self.lines[row]} has '{cell}' for '{self.header[index]}'. {fix}")
 
     @cached_property
     def _headings(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
@@ -143,5 +143,5 @@ class Grid:
             return float(cell.replace(mark, "."))
         except ValueError:
             words = "point" if mark == "." else "comma"
-            mend = f"Write a number with a decimal {words} like the others, or remove the line."
-            raise self.cell_error(row, index, mend) from None
+            fix = f"Write a number with a decimal {words} like the others, or remove the line."
+            raise self.cell_error(row, index, fix) from None

@@ -35,9 +35,9 @@ def read_grid(path: Path, layout: TableLayout, wanted: Collection[str]) -> Grid:
         raise FileError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV.")
     if c3d_file.is_c3d(data, source):
         return c3d_file.read(data, source)
-    mend = ", or name its encoding in `table.encoding`, such as cp1252"
+    fix = ", or name its encoding in `table.encoding`, such as cp1252"
     # Digits are the same in every code page, so a wrong guess can cost only an accent.
-    text = decoded(data, source, unmarked=layout.encoding, otherwise="cp1252", mend=mend)
+    text = decoded(data, source, unmarked=layout.encoding, otherwise="cp1252", fix=fix)
     return parse_grid(text, source, layout, wanted)
 
 
@@ -81,7 +81,7 @@ def _text_rows(text: str, separator: str, source: str) -> Iterator[Row]:
         yield from ((reader.line_num, cells) for cells in reader if "".join(cells).strip())
     except csv.Error as error:
         raise SampleError(
-            f"{source}: line {reader.line_num} is not CSV: {error}. Mend it."
+            f"{source}: line {reader.line_num} is not CSV: {error}. Fix it."
         ) from error
 
 
@@ -153,7 +153,7 @@ def _grid(
             if len(_trimmed(cells)) > len(header) or (separator and len(cells) < len(header)):
                 raise SampleError(
                     f"{source}: line {line} has {len(cells)} values, but the header has "
-                    f"{len(header)}. Mend the line, or set `table.separator` in the cell file."
+                    f"{len(header)}. Fix the line, or set `table.separator` in the cell file."
                 )
             cells += [""] * (len(header) - len(cells))
     lines, cells_by_row = [line for line, _ in body], [cells for _, cells in body]
@@ -171,7 +171,7 @@ def _with_unit(heading: str, unit: str, source: str) -> str:
     if unit in ("", "-") or (own and unit_named(own) == unit_named(unit)):
         return heading
     if unit_named(own):
-        raise SampleError(f"{source}: '{heading}' has '{unit}' under it. Mend one of the two.")
+        raise SampleError(f"{source}: '{heading}' has '{unit}' under it. Fix one of the two.")
     return f"{heading} [{unit}]"
 
 

@@ -36,7 +36,7 @@ def pair(log: TableReader, instrument: TableReader, cell: Cell, how: JointLog) -
         if len(joints) != len(lines):
             raise log.grid.error(
                 f"it has {len(joints)} rows, but {instrument.grid.source} has {len(lines)}. "
-                "Mend one, or pair by `time`."
+                "Fix one, or pair by `time`."
             )
         return _seen(
             with_readings(joints.with_columns(sensed), instrument, cell, sensed),

@@ -28,7 +28,7 @@ class SampleStore:
 
     def __init__(self, folder: Path, cell: Cell) -> None:
         self.path, self._cell = folder / "samples.csv", cell
-        self.repair = ""  # what opening it had to mend
+        self.repair = ""  # what opening it had to fix
         # The stamp stays last: a line that is torn inside it has lost nothing that matters.
         self._header = [
             *map(joint_column, cell.joint_names),

@@ -236,11 +236,11 @@ class TableReader:
             return grid.numbers(index) * (stated or 1.0)
         heading = grid.header[index]
         if found != unit:
-            mend = f"Write one of {listing(names_of(unit))}" if unit in _UNIT_KEYS else "Remove it"
-            raise grid.error(f"the unit of '{heading}' does not suit that column. {mend}.")
+            fix = f"Write one of {listing(names_of(unit))}" if unit in _UNIT_KEYS else "Remove it"
+            raise grid.error(f"the unit of '{heading}' does not suit that column. {fix}.")
         if stated is not None and not np.isclose(stated, size, atol=0) and not grid.is_export:
             raise grid.error(
-                f"'{heading}' names one unit, and `table.units` in the cell file another. Mend one."
+                f"'{heading}' names one unit, and `table.units` in the cell file another. Fix one."
             )
         return grid.numbers(index) * size
 

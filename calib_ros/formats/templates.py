@@ -16,7 +16,7 @@ _LOG = logging.getLogger("calib_ros")
 _LOOPS = "If it is one, write `type: closed_chain` with its `joints` and `loops`."
 _HINTS = """
 # All that follows is optional: the fit finds base, tool, noise and tolerances by itself.
-# tool: {xyz: [0, 0, 0.1], rpy: [0, 0, 0]}   # as drawn; `base` likewise
+# tool: {xyz: [0, 0, 0.1], rpy: [0, 0, 0]}   # the nominal TCP; `base` likewise
 # tolerances: {length: 0.001, angle: 0.001}  # one sigma
 # identify: base_tool                        # or a list of patterns; `calib-ros check` lists names
 # table:                                     # if your files are not in metres and radians

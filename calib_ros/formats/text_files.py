@@ -43,7 +43,7 @@ def read_text(path: Path, *, limit: int = LARGEST_DATA) -> str:
 
 
 def decoded(
-    data: bytes, source: str, *, unmarked: str = "utf-8", otherwise: str = "", mend: str = ""
+    data: bytes, source: str, *, unmarked: str = "utf-8", otherwise: str = "", fix: str = ""
 ) -> str:
     """Data that does not say its encoding is `unmarked`, or `otherwise` if it is no UTF-8."""
     if declared := _DECLARED.match(data):
@@ -56,7 +56,7 @@ def decoded(
     except (UnicodeError, LookupError) as error:
         if not (otherwise and encoding == "utf-8"):
             raise FileError(
-                f"{source} is not {encoding.upper()} text. Save it as UTF-8{mend}."
+                f"{source} is not {encoding.upper()} text. Save it as UTF-8{fix}."
             ) from error
         _LOG.warning("%s is not UTF-8, and is read as %s. Check its labels.", source, otherwise)
         # Line by line, since a file may have been joined from both kinds.

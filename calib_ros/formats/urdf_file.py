@@ -41,12 +41,12 @@ def _expanded(path: Path, arguments: Mapping[str, str], packages: Packages) -> s
             return xacro.process_file(str(path), mappings=dict(arguments)).toprettyxml(indent="  ")
     except Exception as error:  # xacro evaluates Python, so anything can come out of it
         cause = " ".join(str(error).split())
-        mend = "Mend the file, or give its arguments in `mechanism.xacro_args`."
+        fix = "Fix the file, or give its arguments in `mechanism.xacro_args`."
         if missing := re.search(r"Undefined substitution argument (\S+)", cause):
-            mend = f"Set `mechanism.xacro_args`, or give `init` --xacro-arg {missing[1]}=VALUE."
+            fix = f"Set `mechanism.xacro_args`, or give `init` --xacro-arg {missing[1]}=VALUE."
         elif _NO_PACKAGE in cause:
-            mend = "Put it beside this one, or name its folder in `mechanism.package_path`."
-        raise UrdfError(f"xacro cannot expand {path}: {cause}. {mend}") from error
+            fix = "Put it beside this one, or name its folder in `mechanism.package_path`."
+        raise UrdfError(f"xacro cannot expand {path}: {cause}. {fix}") from error
 
 
 @contextmanager

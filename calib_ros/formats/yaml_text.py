@@ -75,6 +75,6 @@ def parse_yaml(text: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise CellError(f"Malformed YAML{line}: {error.problem}. Mend that line.") from error
+        raise CellError(f"Malformed YAML{line}: {error.problem}. Fix that line.") from error
     except (yaml.YAMLError, ValueError) as error:
         raise CellError(f"Malformed YAML: {' '.join(str(error).split())}.") from error

@@ -66,9 +66,7 @@ class Distance(Grouped):
         groups, membership = groups_of(samples, rows)
         for group, count in zip(groups, np.bincount(membership), strict=True):
             if count != 2:
-                raise self.refusal(
-                    group, f"has {count} sample(s), but a length has 2 ends. Mend it"
-                )
+                raise self.refusal(group, f"has {count} sample(s), but a length has 2 ends. Fix it")
         ends = rows[np.argsort(membership, kind="stable")].reshape(-1, 2)
         # The reading may stand on either row, or on both.
         read = samples.column("reading")[ends]

@@ -119,7 +119,7 @@ class Mechanism(ABC):
         return np.zeros(len(self.joints.names), dtype=bool)
 
     def own_weight(self, joints: Array, gravity: Array) -> Array:
-        """(N, J): the work of gravity on the drawn links, per unit of each joint's value."""
+        """(N, J): the work of gravity on the nominal links, per unit of each joint's value."""
         return np.zeros(joints.shape)
 
     @abstractmethod

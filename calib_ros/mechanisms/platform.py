@@ -124,7 +124,7 @@ class Platform(Mechanism):
             raise self._mapping.error(
                 part,
                 f"names a joint that is {shown(miss, 'm')} from that point of the cell "
-                "file. Mend one.",
+                "file. Fix one.",
             )
         return origin
 

@@ -1,4 +1,4 @@
-"""The compensator node: the real robot, made to look like the drawn one to a motion planner."""
+"""The compensator node: the real robot, made to look like the nominal one to a motion planner."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Joint states at which the drawn robot has the real tool's pose."""
+"""Joint states at which the nominal robot has the real tool's pose."""
 
 from __future__ import annotations
 

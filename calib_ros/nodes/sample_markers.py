@@ -16,7 +16,7 @@ _MOST = 2000
 
 
 def sample_markers(cell: Cell, samples: Samples, prefix: str) -> MarkerArray:
-    """Where the tracker saw the tool, and where the drawn robot has it."""
+    """Where the tracker saw the tool, and where the nominal robot has it."""
     samples, drawn = cell.corrections.applied(samples[-_MOST:]), Model.exact(cell)
     seen = np.column_stack([samples.column(axis) for axis in POSITION_COLUMNS])
     tools = transforms.times(cell.robot.tip_poses(drawn.values, samples), drawn.tip_from_tool)

@@ -1,4 +1,4 @@
-"""What a node makes from files that the user may still have to mend."""
+"""What a node makes from files that the user may still have to fix."""
 
 from __future__ import annotations
 

@@ -27,7 +27,7 @@ def full_name(node: Node, topic: str) -> str:
     try:
         return node.resolve_topic_name(topic)
     except (InvalidTopicNameException, RuntimeError) as error:
-        raise CellError(f"'{topic}' is no valid name for a topic. Mend it.") from error
+        raise CellError(f"'{topic}' is no valid name for a topic. Fix it.") from error
 
 
 def topics_of_type(node: Node, types: Sequence[str], *, heard: bool = False) -> list[str]:

@@ -1,4 +1,4 @@
-"""Where the links of a drawn robot's URDF are."""
+"""Where the links of a nominal robot's URDF are."""
 
 from __future__ import annotations
 

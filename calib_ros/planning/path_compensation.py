@@ -9,7 +9,7 @@ import numpy as np
 from calib_ros.arrays import Array
 from calib_ros.errors import CellError, UnreachableError, row_listing
 from calib_ros.estimation.model import Model
-from calib_ros.planning.reaching import directions_along, drawn_values
+from calib_ros.planning.reaching import directions_along, nominal_aims
 from calib_ros.planning.smooth_correction import corrected, pose_errors
 from calib_ros.progress import doing
 from calib_ros.samples import Samples
@@ -27,7 +27,7 @@ class CompensatedPath:
 def compensate_path(
     model: Model, joints: Samples | Array, *, start: Array | None = None, times: Array | None = None
 ) -> CompensatedPath:
-    """The values that put the real tool as near as is safe to where the drawn robot has it.
+    """The values that put the real tool as near as is safe to where the nominal robot has it.
 
     The rows are a path. With (J,) `start` it begins there, and joins the corrected path within
     half a second of its (N,) `times`, or without those by its last point.
@@ -40,7 +40,7 @@ def compensate_path(
     planned, robot = model.rows(joints), model.cell.robot
     if robot.has_backlash and not planned.directions().any():
         planned = planned.with_directions(directions_along(planned.joints))
-    meant = robot.tool_poses(drawn_values(model), planned)
+    meant = robot.tool_poses(nominal_aims(model), planned)
     found = corrected(robot, model.robot_values, meant, planned, is_path=True)
     if (slack := ~robot.holds(model.robot_values, replace(planned, joints=found))).any():
         rows = np.flatnonzero(slack).tolist()
@@ -57,10 +57,10 @@ def compensate_path(
 
 
 def nominal_joints(model: Model, joints: Samples | Array) -> Array:
-    """(N, J) at which the drawn robot has the tool where the real one has it at these."""
+    """(N, J) at which the nominal robot has the tool where the real one has it at these."""
     actual, robot = model.rows(joints), model.cell.robot
     real = robot.tool_poses(model.robot_values, actual)
-    return corrected(robot, drawn_values(model), real, actual, is_path=False)
+    return corrected(robot, nominal_aims(model), real, actual, is_path=False)
 
 
 def rates_of_correction(corrections: Array, times: Array, at_rest: Array) -> tuple[Array, Array]:

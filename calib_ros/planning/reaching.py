@@ -68,14 +68,14 @@ def inverse_kinematics(
 def compensate(
     model: Model, joints: Samples | Array, *, largest_correction: float = 0.05
 ) -> Reached:
-    """The values that put the real tool where the drawn robot has it at these.
+    """The values that put the real tool where the nominal robot has it at these.
 
-    The drawn robot has the cell's `base` and `tool`, or the calibrated ones where it gives none.
+    The nominal robot has the cell's `base` and `tool`, or the calibrated ones where it gives none.
     A robot of fewer than six joints comes as near as it can. `largest_correction` is that of any
     one joint, in metres or radians.
     """
     planned, cell = model.rows(joints), model.cell
-    meant = cell.robot.tool_poses(drawn_values(model), planned)
+    meant = cell.robot.tool_poses(nominal_aims(model), planned)
     found, errors, refusals = _solve(model, meant, planned, _ROTATION_WEIGHT)
     own = cell.robot.mechanism.joints
     too_large = (np.abs((found - planned.joints) * own.scale) > largest_correction).any(axis=1)
@@ -84,7 +84,7 @@ def compensate(
     return _reached(found, errors, _marked(too_large, TOO_LARGE) | refusals)
 
 
-def drawn_values(model: Model) -> Array:
+def nominal_aims(model: Model) -> Array:
     """The robot that a planner takes it for."""
     drawn = nominal_values(model.cell.robot.parameters)
     for key, part in (("base", BASE), ("tool", TOOL)):

@@ -32,7 +32,8 @@ def comparison_with_truth(fitted: Model, truth: Model) -> str:
     rows = [
         ["", "position", "rotation"],
         row(
-            "before: drawn geometry, true base and tool", replace(truth, values=drawn).poses(joints)
+            "before: nominal geometry, true base and tool",
+            replace(truth, values=drawn).poses(joints),
         ),
         row("after: calibrated", fitted.poses(joints)),
         ["after, as the calibration itself predicts", shown(stated, "m"), ""],

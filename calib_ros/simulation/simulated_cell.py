@@ -90,7 +90,7 @@ class SimulatedCell:
         return self.truth.poses(replace(samples, joints=self._hidden.travel(samples.joints)))
 
     def random_joints(self, count: int) -> Array:
-        """(count, J), which both the true robot and the drawn one can reach."""
+        """(count, J), which both the true robot and the nominal one can reach."""
         return self.anywhere(count).joints
 
     def anywhere(self, count: int) -> Samples:

@@ -52,5 +52,5 @@ def parse(text: str) -> Element:
     try:
         parser.Parse(text.encode(), True)
     except expat.ExpatError as error:
-        raise UrdfError(f"The URDF is not well-formed XML: {error}. Mend that line.") from error
+        raise UrdfError(f"The URDF is not well-formed XML: {error}. Fix that line.") from error
     return open_elements[0].children[0]

@@ -24,7 +24,7 @@ class Overlay:
     def laid_over(self, current: str, others: Iterable[str] = ()) -> str:
         """`current` with the calibrated origins. Raises `UrdfError` if its chain has changed.
 
-        `others` are calibrated versions of the drawn description, whose origins it may hold now.
+        `others` are calibrated versions of the nominal description, whose origins it may hold now.
         """
         if current in (self.drawn, self.calibrated):
             return self.calibrated

@@ -7,5 +7,5 @@ mechanism:
   tip: flange
 measurements:
   - type: fixed_point
-    distances:  # without one, the arm's size rests on its drawing
+    distances:  # without one, the arm's size rests on its nominal lengths
       - {between: [near, far], length: 0.2}

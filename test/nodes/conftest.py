@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 # The variable's older name, which both Jazzy and Kilted read.
-os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).parents[2] / "config" / "patient_services.xml")
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(
+    Path(__file__).parents[2] / "config" / "patient_services.xml"
+)
 
 try:
     for module in ("rclpy", "tf2_msgs.msg", "calib_ros.srv"):

@@ -1,4 +1,4 @@
-"""The client knows only FollowJointTrajectory and the drawn robot, as MoveIt does."""
+"""The client knows only FollowJointTrajectory and the nominal robot, as MoveIt does."""
 
 import cells
 import numpy as np
@@ -16,7 +16,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from calib_ros import Model, SimulatedCell, calibrate, load_cell, save_calibration
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.msg import JointPoints
-from calib_ros.planning.reaching import drawn_values
+from calib_ros.planning.reaching import nominal_aims
 from calib_ros.srv import Apply, CompensatePath
 
 NAMES = list(cells.cell("ur5").joint_names)
@@ -69,7 +69,7 @@ def test_chained_moves_end_at_their_aims_without_a_jump(bench, file, record_prop
     assert np.allclose([actual[-1].position, nominal[-1].position], MIDDLE, atol=1e-12) and told
     bench.demand(Apply, "calibration/apply")
     bench.wait(lambda: any("'a' is in use" in m.status[0].message for m in statuses))
-    drawn, worst = Model.exact(cell, drawn_values(calibration.model)), 0.0
+    drawn, worst = Model.exact(cell, nominal_aims(calibration.model)), 0.0
     for aim in MIDDLE + np.random.default_rng(0).uniform(-0.5, 0.5, (10, 6)):
         first, before = len(actual) - 1, np.array(actual[-1].position)
         move(aim)

@@ -142,7 +142,7 @@ def test_a_hidden_body_gives_no_sample_and_diagnostics_count_why(bench):
     )
 
 
-def test_millimetres_and_degrees_are_noticed_and_their_settings_mend_them(bench):
+def test_millimetres_and_degrees_are_noticed_and_their_settings_fix_them(bench):
     node, robot = standing(bench)
     robot.stand(np.degrees(JOINTS), [1000, 2000, 3000, *POSE[3:]])
     message = bench.capture().message

@@ -15,7 +15,7 @@ def read(rows: Rows, source: str) -> Grid:
         if not is_whole or [cell.strip("-0., ") for cell in matrix[3]] != ["", "", "", "1"]:
             raise SampleError(
                 f"{source}: the lines from {rows[start][0]} on are no 4 x 4 matrix that ends in "
-                "0 0 0 1. Mend or remove them."
+                "0 0 0 1. Fix or remove them."
             )
         body.append(
             [*(cells[3] for cells in matrix[:3]), *(c for cells in matrix[:3] for c in cells[:3])]

@@ -32,7 +32,7 @@ def read(rows: Rows, source: str) -> Grid:
         except (ValueError, LookupError):
             raise SampleError(
                 f"{source}: line {line} does not hold the {len(tools)} tool(s) of the header, each "
-                "with a quaternion. Mend or remove it."
+                "with a quaternion. Fix or remove it."
             ) from None
     header = list(dict.fromkeys(name for record in records for name in record))
     body = [[record.get(name, "") for name in header] for record in records]

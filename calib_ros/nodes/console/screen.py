@@ -139,7 +139,7 @@ class Screen:
         lines: _Lines = [[("heading", "Error so far "), self._operator.outlook.error]]
         if result is not None and result.fit_to_apply:
             before, after = shown(result.error_base_and_tool, "m"), shown(result.error_after, "m")
-            errors = f"{after}, from {before} as drawn"
+            errors = f"{after}, from {before} with the nominal geometry"
             notes = [("doubt", f" {warning}") for warning in result.warnings]
             lines.append([("heading", "Last result  "), f"'{result.name}': {errors}.", *notes])
         elif result is not None:
