@@ -10,12 +10,12 @@ __version__ = "0.1.0"
 
 # Imported at first use, so that `calib-ros --help` and the messages do not wait for SciPy.
 _HOMES = {
-    "CalibError": "errors",
+    "CalibError": "basics.errors",
     "Calibration": "analysis.calibration",
     "Cell": "estimation.cell",
     "Imperfections": "simulation.imperfections",
     "Model": "estimation.model",
-    "Samples": "samples",
+    "Samples": "basics.samples",
     "SimulatedCell": "simulation.simulated_cell",
     "calibrate": "analysis.calibration",
     "cell_from_dict": "formats.cell_file",

@@ -4,7 +4,7 @@ import pytest
 
 from calib_ros.cli.main import main
 from calib_ros.isolation import isolated_environment
-from calib_ros.threads import use_one_thread
+from calib_ros.runtime.threads import use_one_thread
 
 # Before anything imports ROS or NumPy, and inherited by every process that a test starts.
 os.environ.update(isolated_environment())

@@ -12,9 +12,9 @@ from cells import FIXTURES, ROOT
 from scipy.spatial.transform import Rotation
 
 from calib_ros import Samples, cell_from_dict, load_cell, load_samples
+from calib_ros.basics.samples import POSE_COLUMNS, concatenate
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.cartesian import joints_of_poses
-from calib_ros.samples import POSE_COLUMNS, concatenate
 
 DATA = Path(os.environ.get("CALIB_ROS_DATA", ROOT.parent / "shared" / "data")).resolve()
 PANDA_JOINTS = tuple(f"panda_joint{joint}" for joint in range(1, 8))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scenarios.common import points
 
 from calib_ros import SimulatedCell, fit, load_calibration, load_cell, load_samples
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 
 recordings = pytest.importorskip("scenarios.recordings", reason="needs `pip install rosbags`")
 

@@ -7,7 +7,7 @@ from scenarios import chains
 from scenarios.common import aligned_error, points
 
 from calib_ros import Model, SimulatedCell, calibrate, cell_from_dict, fit
-from calib_ros.errors import CellError, UnreachableError
+from calib_ros.basics.errors import CellError, UnreachableError
 
 
 def changed(name, **keys):

@@ -18,9 +18,9 @@ from calib_ros import (
     save_samples,
     validate,
 )
+from calib_ros.basics.samples import POSE_COLUMNS, QUATERNION_COLUMNS, named
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import angle_forms, transforms
-from calib_ros.samples import POSE_COLUMNS, QUATERNION_COLUMNS, named
 
 CLEAN = cells.cell("ur5", measurements="pose")
 

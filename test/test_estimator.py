@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from calib_ros import SimulatedCell, fit
-from calib_ros.errors import SampleError, SolveError
+from calib_ros.basics.errors import SampleError, SolveError
+from calib_ros.basics.parameters import Role, nominal_values
+from calib_ros.basics.samples import concatenate
 from calib_ros.estimation.problem import Problem
-from calib_ros.parameters import Role, nominal_values
-from calib_ros.samples import concatenate
 
 NOISE = 5e-5
 STANDS = {

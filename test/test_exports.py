@@ -13,8 +13,8 @@ from scenarios import recordings
 from scipy.spatial.transform import Rotation
 
 from calib_ros import CalibError, Model, SimulatedCell, cell_from_dict, fit, load_samples
+from calib_ros.basics.samples import POSE_COLUMNS
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSE_COLUMNS
 
 NAMES = ",".join(cells.cell("ur5").joint_names)
 LOG = f"stamp,{NAMES}\n" + "".join(f"{row / 100},{row / 10},0,0,0,0,0\n" for row in range(3))

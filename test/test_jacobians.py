@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 from scenarios import cameras
 
 from calib_ros import SimulatedCell, cell_from_dict
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.samples import named
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements import MEASUREMENTS
 from calib_ros.mechanisms import MECHANISMS
 from calib_ros.mechanisms.joint_terms import JOINT_TERMS
-from calib_ros.parameters import nominal_values
-from calib_ros.samples import named
 
 ROBOTS = [
     "awkward",

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scenarios.common import aligned_error, legs_for, points
 
 from calib_ros import Model, SimulatedCell, calibrate, fit, pivot, save_samples, validate
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import POSE_COLUMNS, Samples, concatenate, named
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.methods.position_control import control_step, empirical_jacobian
-from calib_ros.samples import POSE_COLUMNS, Samples, concatenate, named
 
 SPHERE = {"type": "sphere", "radius": 0.01}
 CONTACTS = {

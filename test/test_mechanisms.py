@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from calib_ros import Model, SimulatedCell, cell_from_dict
-from calib_ros.errors import CellError, UnreachableError
+from calib_ros.basics.errors import CellError, UnreachableError
 from calib_ros.geometry import transforms
 
 

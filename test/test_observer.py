@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from calib_ros import CalibError, Samples, SimulatedCell, calibrate, fit
+from calib_ros.basics.samples import POSE_COLUMNS, named
 from calib_ros.estimation.problem import Problem
-from calib_ros.samples import POSE_COLUMNS, named
 
 MARKERS = {"a": [0, 0, 0], "b": [0.12, 0, 0], "c": [0, 0.07, 0]}
 KINDS = {"pose": {}, "position": {}, "markers": {"markers": MARKERS}}

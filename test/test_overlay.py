@@ -4,7 +4,7 @@ import cells
 import pytest
 
 from calib_ros import Model, SimulatedCell
-from calib_ros.errors import UrdfError
+from calib_ros.basics.errors import UrdfError
 from calib_ros.urdf.overlay import Overlay
 
 CELL = cells.cell("ur5")

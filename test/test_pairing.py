@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from calib_ros.basics.errors import CaptureError
+from calib_ros.basics.samples import POSE_COLUMNS
 from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import RestWatch
-from calib_ros.errors import CaptureError
 from calib_ros.measurements.measurement import Source
 from calib_ros.mechanisms.joints import Joints
-from calib_ros.samples import POSE_COLUMNS
 
 
 def stairs(time):

@@ -20,7 +20,7 @@ from calib_ros import (
     plan_poses,
 )
 from calib_ros.analysis.drift import DriftMonitor
-from calib_ros.errors import CellError
+from calib_ros.basics.errors import CellError
 from calib_ros.planning.reaching import directions_along
 from calib_ros.planning.tours import smooth_move
 

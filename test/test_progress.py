@@ -5,7 +5,7 @@ import threading
 from scenarios.common import shipped
 
 from calib_ros import SimulatedCell, calibrate
-from calib_ros.progress import Activity, doing, shown_on
+from calib_ros.runtime.progress import Activity, doing, shown_on
 
 
 class Terminal(io.StringIO):

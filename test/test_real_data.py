@@ -20,8 +20,8 @@ from calib_ros import (
     validate,
 )
 from calib_ros.analysis.term_selection import try_terms
+from calib_ros.basics.samples import concatenate
 from calib_ros.formats.sample_table import marked_as_si
-from calib_ros.samples import concatenate
 
 
 @pytest.fixture

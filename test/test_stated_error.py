@@ -21,8 +21,8 @@ from calib_ros import (
     save_samples,
     summary,
 )
+from calib_ros.basics.samples import POSE_COLUMNS, named
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSE_COLUMNS, named
 
 NOISE = 5e-5
 

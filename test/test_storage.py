@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import calib_ros
 from calib_ros import SimulatedCell, cell_from_dict, load_calibration, load_samples, save_samples
-from calib_ros.errors import FileError, SampleError
+from calib_ros.basics.errors import FileError, SampleError
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.sample_store import SampleStore
 from calib_ros.report.calibration_store import CalibrationStore

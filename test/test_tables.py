@@ -20,10 +20,10 @@ from calib_ros import (
     load_samples,
     save_samples,
 )
+from calib_ros.basics.samples import POSE_COLUMNS
 from calib_ros.formats.sample_files import load_poses
 from calib_ros.formats.sample_table import format_samples
 from calib_ros.formats.yaml_text import parse_yaml
-from calib_ros.samples import POSE_COLUMNS
 
 CELL = cells.cell("ur5", measurements="pose")
 SAMPLES = SimulatedCell(CELL).samples(5)

@@ -12,7 +12,7 @@ from independent import pinocchio_poses
 from numpy.testing import assert_allclose
 
 from calib_ros import Model, SimulatedCell, calibrate, cell_from_dict, fit, save_calibration
-from calib_ros.errors import UrdfError
+from calib_ros.basics.errors import UrdfError
 
 AWKWARD = (cells.FIXTURES / "awkward.urdf").read_text(encoding="utf-8")
 PUBLIC = {

@@ -7,7 +7,7 @@ from scenarios.use import measured_at
 
 from calib_ros import Samples, SimulatedCell, calibrate
 from calib_ros.analysis.folds import assign_folds
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
 
 
 def refusals(cell, samples):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from calib_ros.errors import CellError, SampleError
+from calib_ros.basics.errors import CellError, SampleError
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.settings import Section
 from calib_ros.vision import images
 from calib_ros.vision.detection import detect
 from calib_ros.vision.lens import Lens

@@ -6,7 +6,7 @@ import pytest
 
 from calib_ros import SimulatedCell, fit
 from calib_ros.estimation import fit as estimator
-from calib_ros.memo import warm_starts
+from calib_ros.runtime.memo import warm_starts
 
 
 @pytest.mark.parametrize("name", ["stewart", "cable_platform", "cable_printer", "five_bar"])

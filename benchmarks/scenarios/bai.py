@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calib_ros import Model, Samples, fit
+from calib_ros.basics.samples import POSE_COLUMNS, named
 from calib_ros.geometry import rotations, transforms
-from calib_ros.samples import POSE_COLUMNS, named
 from scenarios.common import points, rms, robot, shipped
 
 TABLE_I = [[0.008, 0.001, -0.004, 0.02, 0.01, 0.005], [0.007, 0.002, -0.006, 0.03, 0.04, 0.001]]

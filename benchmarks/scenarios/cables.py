@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from calib_ros import Samples, calibrate
 from calib_ros.analysis.uncertainty import error_map
-from calib_ros.samples import POSE_COLUMNS
+from calib_ros.basics.samples import POSE_COLUMNS
 from scenarios.common import aligned_error, points, rms, shipped
 
 NOISE = 1e-4

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib_ros import Imperfections, SimulatedCell, calibrate, fit, validate
-from calib_ros.parameters import nominal_values
+from calib_ros.basics.parameters import nominal_values
 from scenarios.common import aligned_error, rms, shipped
 
 INTRINSICS = {"fx": 900, "fy": 900, "cx": 640, "cy": 480, "distortion": [-0.1, 0.05, 0, 0, 0]}

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from calib_ros import SimulatedCell, cell_from_dict, fit
+from calib_ros.basics.parameters import Role
 from calib_ros.geometry import rotations
-from calib_ros.parameters import Role
 from scenarios.common import CELLS, points, rms, shipped
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from calib_ros import Model, Samples, fit
 from calib_ros.analysis.identifiability import identifiability
+from calib_ros.basics.samples import concatenate, direction_column, named
 from calib_ros.geometry import transforms
-from calib_ros.samples import concatenate, direction_column, named
 from scenarios.common import aligned_error, grid, legs_for, points, robot, shipped
 
 CENTRE_IN_PLATFORM = np.array([-0.251137, 0.067293, 0])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from calib_ros import Model, Samples, calibrate, validate
+from calib_ros.basics.samples import POSE_COLUMNS, named
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSE_COLUMNS, named
 from scenarios.common import robot, shipped
 
 # Joint angles in degrees, then the position in mm, with the table's two misprints fixed.

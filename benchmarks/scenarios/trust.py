@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from calib_ros import Imperfections, SimulatedCell, calibrate, cell_from_dict, fit
+from calib_ros.basics.samples import POSE_COLUMNS, named
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSE_COLUMNS, named
 from scenarios.common import points, rms, shipped
 
 BALLS = {"measurements": [{"type": "sphere", "radius": 0.01}], "tool": {"xyz": [0, 0, 0.06]}}

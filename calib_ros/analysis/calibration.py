@@ -14,19 +14,19 @@ from calib_ros.analysis.term_selection import Selection, TermGain, try_terms
 from calib_ros.analysis.uncertainty import Uncertainty, uncertainty
 from calib_ros.analysis.validation import HeldOut, cross_validate
 from calib_ros.analysis.verdict import Verdict, judge, unexplained
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.after_fit import after_fit, is_explained
 from calib_ros.diagnosis.before_fit import first_look
 from calib_ros.diagnosis.mistake import Diagnosis, SetUpError
-from calib_ros.errors import CalibError
 from calib_ros.estimation import fit as estimator
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import require_solvable
-from calib_ros.memo import warm_starts
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.memo import warm_starts
+from calib_ros.runtime.progress import doing
 
 # Samples with only these mistakes are malformed input. With others they give a refused result.
 _OF_FORM = {"units", "quaternion"}

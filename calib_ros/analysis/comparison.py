@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.uncertainty import WORKSPACE_POSES
-from calib_ros.arrays import rms
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import rms
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 
 @dataclass(frozen=True)

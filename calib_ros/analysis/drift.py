@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.parameters import Role
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import Role
-from calib_ros.samples import Samples
 
 WINDOW = 20  # samples
 _SPANS = (6, 10, 14, WINDOW)  # the change may lie this many samples back

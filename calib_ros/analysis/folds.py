@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.moves import stands_of
-from calib_ros.samples import Samples
 
 _SAME_POSE = 2e-3  # of a joint's range
 _LARGEST_GROUP = 0.7

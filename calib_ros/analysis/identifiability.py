@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.uncertainty import without_rigid_motion
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.geometry.linear import independent_columns
-from calib_ros.samples import Samples
 
 DETERMINED, TRADES, ON_PRIOR = "determined", "trades", "prior"
 

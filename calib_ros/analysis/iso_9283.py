@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.folds import same_pose_labels
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
-from calib_ros.samples import Samples
 
 _LEAST_VISITS = 3
 _SAME_PLACE = 3e-4  # metres between the commanded positions of two visits

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.linear_view import LinearView
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.estimation.fit import Fit
-from calib_ros.samples import Samples
 
 _MOST_ROWS = 600
 _SURE = 3.8  # sigmas

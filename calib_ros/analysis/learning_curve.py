@@ -9,14 +9,14 @@ import numpy as np
 from calib_ros.analysis.folds import shuffled_units
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.analysis.validation import Errors, measure, statistics
-from calib_ros.arrays import rms
+from calib_ros.basics.arrays import rms
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.subsets import spread
-from calib_ros.errors import CalibError
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.refits import Refits
-from calib_ros.memo import warm_starts
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.memo import warm_starts
+from calib_ros.runtime.progress import doing
 
 _MOST_TESTED = 1000
 

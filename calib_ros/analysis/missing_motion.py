@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from calib_ros.analysis.uncertainty import WORKSPACE_POSES, thinned
-from calib_ros.errors import listing
+from calib_ros.basics.errors import listing
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import point_sets, transforms
-from calib_ros.samples import Samples
 
 _LITTLE = 0.1  # of the workspace's spread
 _SHAPES = ("at one point", "on one line", "in one plane")

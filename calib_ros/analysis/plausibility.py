@@ -11,11 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import listing
+from calib_ros.basics.parameters import FAMILY_UNITS, GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, Role
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.units import shown
 from calib_ros.diagnosis.contact_screen import motion
 from calib_ros.diagnosis.severity import reach
 from calib_ros.diagnosis.subsets import some_rows
-from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit, fit
 from calib_ros.estimation.model import Model
@@ -24,9 +27,6 @@ from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.geometry.linear import independent_columns
 from calib_ros.mechanisms.robot import TOOL
-from calib_ros.parameters import FAMILY_UNITS, GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, Role
-from calib_ros.samples import Samples
-from calib_ros.units import shown
 
 # In typical tolerances.
 _FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
-from calib_ros.samples import Samples
 
 _STEP = 1e-6  # metres
 _ROUNDS = 3

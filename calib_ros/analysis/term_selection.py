@@ -10,12 +10,12 @@ import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
 from calib_ros.analysis.validation import Sizes, first_squares, out_of_fold
-from calib_ros.arrays import Array
-from calib_ros.errors import CalibError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit, fit
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 _LEAST_GAIN = 0.01  # of the mean square
 _STANDARD_ERRORS = 2.0

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BASE
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 
 @dataclass(frozen=True, eq=False)

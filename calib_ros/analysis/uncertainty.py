@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array, rms
-from calib_ros.errors import SampleError
+from calib_ros.basics.arrays import Array, rms
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model, position_sigmas
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 WORKSPACE_POSES = 300
 

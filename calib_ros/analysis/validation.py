@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib_ros.analysis.folds import assign_folds
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, SampleError
+from calib_ros.basics.parameters import Role
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections import RowCorrection
-from calib_ros.errors import CalibError, SampleError
 from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import Moves
@@ -20,9 +22,7 @@ from calib_ros.estimation.refits import refits_of
 from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
 from calib_ros.measurements.measurement import Channel
-from calib_ros.parameters import Role
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 NOMINAL, BASE_AND_TOOL, CALIBRATED = "nominal", "base_and_tool", "calibrated"
 URDF_ALONE, RIGID = "urdf_alone", "rigid"

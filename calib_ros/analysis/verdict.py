@@ -14,18 +14,18 @@ from calib_ros.analysis.missing_motion import lacks, missing_motion
 from calib_ros.analysis.plausibility import PlausibleFit
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, Errors, HeldOut
+from calib_ros.basics.errors import CalibError, listing, row_listing
+from calib_ros.basics.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.units import shown
 from calib_ros.diagnosis.misfit import extent
 from calib_ros.diagnosis.over_time import outliers_at_the_end
-from calib_ros.errors import CalibError, listing, row_listing
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.fit import fit as fit_anew
 from calib_ros.estimation.mounts import doubts_of_mounts
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
 from calib_ros.measurements.closure import Closure
-from calib_ros.parameters import FAMILY_UNITS, TYPICAL_TOLERANCES, Role
-from calib_ros.samples import Samples
-from calib_ros.units import shown
 
 _WORSE, _SURELY = 1.1, 2.5  # than base and tool alone, held out: as a ratio, in standard errors
 _UNEXPLAINED = 0.05  # of the tool's motion

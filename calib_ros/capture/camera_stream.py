@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, CaptureError, SampleError
 from calib_ros.capture import decoding
 from calib_ros.capture.pairing import Pairing
-from calib_ros.errors import CalibError, CaptureError, SampleError
 from calib_ros.measurements.camera import Camera
 from calib_ros.vision import images
 from calib_ros.vision.detection import detect

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import LAGS, Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
-from calib_ros.samples import LAGS, Samples
 
 _STEP, _SPAN = 0.02, 0.3  # seconds between two speeds, and over which each is taken
 _MOST_STEPS, _LEAST_READINGS = 200_000, 50

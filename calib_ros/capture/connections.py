@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
+from calib_ros.basics.settings import Section
 from calib_ros.estimation.cell import Cell
-from calib_ros.settings import Section
 
 
 @dataclass(frozen=True, kw_only=True)

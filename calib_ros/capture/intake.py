@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from calib_ros.basics.errors import CaptureError, CellError, SampleError, listing, suggest
+from calib_ros.basics.samples import Samples
 from calib_ros.capture import decoding
 from calib_ros.capture.camera_stream import CameraStream
 from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.tf_graph import TfGraph
 from calib_ros.capture.watches import MotionWatch, RestWatch, TriggerWatch, Watch
-from calib_ros.errors import CaptureError, CellError, SampleError, listing, suggest
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import IMAGE_TOPIC
 from calib_ros.measurements.measurement import Source
 from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
-from calib_ros.samples import Samples
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 
+from calib_ros.basics.options import checked, option
+from calib_ros.basics.settings import Section
 from calib_ros.estimation.cell import Cell
-from calib_ros.options import checked, option
-from calib_ros.settings import Section
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CaptureError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CaptureError
 
 _LEAD_BLOCK = 0.5  # seconds
 _CATCHING_UP = 0.05  # seconds gained in one block

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CaptureError
+from calib_ros.basics.samples import LAGS, Samples
 from calib_ros.capture.pairing import Pairing
-from calib_ros.errors import CaptureError
 from calib_ros.measurements.measurement import Source
-from calib_ros.samples import LAGS, Samples
 
 _STEP = 0.05  # windows end on multiples of this many seconds
 

@@ -4,12 +4,12 @@ from argparse import Namespace
 
 import numpy as np
 
+from calib_ros.basics.units import shown
 from calib_ros.cli import exit_codes
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.mechanisms.cable import Cable
 from calib_ros.report.summary import table
-from calib_ros.units import shown
 
 
 def run(options: Namespace) -> int:

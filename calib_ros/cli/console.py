@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 from importlib.util import find_spec
 
+from calib_ros.basics.errors import CalibError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.needs_ros import importing_ros
-from calib_ros.errors import CalibError
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.planning.pose_plan import Region
 

@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from calib_ros.analysis.learning_curve import learning_curve
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.units import shown
 from calib_ros.cli import exit_codes
-from calib_ros.errors import SampleError
 from calib_ros.formats.calibration_file import load_calibration
 from calib_ros.report.summary import table
-from calib_ros.units import shown
 
 
 def run(options: Namespace) -> int:

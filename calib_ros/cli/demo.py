@@ -5,9 +5,9 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
+from calib_ros.basics.errors import FileError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.needs_ros import importing_ros
-from calib_ros.errors import FileError
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.isolation import isolated_environment
 

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from calib_ros.basics.errors import FileError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.sample_io import put_samples, samples_of
-from calib_ros.errors import FileError
 from calib_ros.formats.cell_file import load_cell
 
 

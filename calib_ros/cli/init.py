@@ -5,9 +5,9 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from calib_ros.basics.errors import CellError, FileError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.from_graph import cell_from_graph
-from calib_ros.errors import CellError, FileError
 from calib_ros.formats import templates
 from calib_ros.formats.text_files import write_text
 

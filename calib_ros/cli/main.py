@@ -8,11 +8,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from calib_ros.basics.errors import CalibError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.arguments import parser
-from calib_ros.errors import CalibError
-from calib_ros.progress import shown_on
-from calib_ros.threads import use_one_thread
+from calib_ros.runtime.progress import shown_on
+from calib_ros.runtime.threads import use_one_thread
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 
 
 @contextmanager

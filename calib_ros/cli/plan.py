@@ -5,15 +5,15 @@ from argparse import Namespace
 
 import numpy as np
 
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import concatenate
 from calib_ros.cli import exit_codes
 from calib_ros.cli.sample_io import put_samples
-from calib_ros.errors import CellError
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.sample_files import load_samples
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.iso_cube import iso_cube
 from calib_ros.planning.pose_plan import Region, plan_poses
-from calib_ros.samples import concatenate
 
 
 def run(options: Namespace) -> int:

@@ -5,11 +5,11 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.sample_files import load_samples
 from calib_ros.formats.sample_table import format_samples, marked_as_si, save_samples
-from calib_ros.samples import Samples, concatenate
 
 
 def samples_of(options: Namespace, cell: Cell) -> Samples:

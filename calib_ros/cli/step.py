@@ -5,8 +5,8 @@ from argparse import Namespace
 
 import numpy as np
 
+from calib_ros.basics.errors import CellError, suggest
 from calib_ros.cli import exit_codes
-from calib_ros.errors import CellError, suggest
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.sample_files import load_samples
 from calib_ros.formats.sample_table import format_rows

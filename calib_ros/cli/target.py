@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from calib_ros.basics.errors import CellError, FileError, suggest
 from calib_ros.cli import exit_codes
-from calib_ros.errors import CellError, FileError, suggest
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.text_files import write_text
 from calib_ros.vision.printing import Page

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.geometry import angle_forms, rotations
-from calib_ros.measurements.measurement import Source
-from calib_ros.samples import (
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import (
     POSE_COLUMNS,
     POSITION_COLUMNS,
     QUATERNION_COLUMNS,
@@ -19,7 +17,9 @@ from calib_ros.samples import (
     Samples,
     named,
 )
-from calib_ros.settings import Section
+from calib_ros.basics.settings import Section
+from calib_ros.geometry import angle_forms, rotations
+from calib_ros.measurements.measurement import Source
 
 # The last is what remains of xyzw after it was taken for wxyz.
 QUATERNION_ORDERS = ("xyzw", "wxyz", "yzwx")

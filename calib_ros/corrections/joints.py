@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
-from calib_ros.samples import Samples, direction_column, lag_columns, named
-from calib_ros.settings import Section
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import Samples, direction_column, lag_columns, named
+from calib_ros.basics.settings import Section
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 
 FRAMES = ("base", "tool")
 ROW_KEYS = ("row_shifts", "base_moved_at", "tool_moved_at", "drift")

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.corrections.instrument import InstrumentCorrection
 from calib_ros.corrections.joints import JointCorrection
 from calib_ros.corrections.rows import ROW_KEYS, RowCorrection
-from calib_ros.errors import SampleError
 from calib_ros.measurements.measurement import Source
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 
 @dataclass(frozen=True, eq=False)

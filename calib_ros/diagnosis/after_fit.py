@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import QUATERNION_COLUMNS, Samples
 from calib_ros.diagnosis import before_fit, camera_mistakes, factors, instrument_mistakes, over_time
 from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.linear_view import LinearView
@@ -20,8 +21,7 @@ from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import rotations, transforms
-from calib_ros.progress import doing
-from calib_ros.samples import QUATERNION_COLUMNS, Samples
+from calib_ros.runtime.progress import doing
 
 _SUSPECT = 0.01  # a misfit of the nominal robot
 _WELL_EXPLAINED = 4.0  # times less error after the fit than before

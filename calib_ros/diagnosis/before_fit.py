@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis import factors
 from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
@@ -19,8 +20,7 @@ from calib_ros.diagnosis.subsets import some_rows, subsets
 from calib_ros.diagnosis.trial import PATIENCE, Trial, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 GROSS = 0.15  # a misfit that no real robot has
 _DECISIVE = 3.0  # times less misfit

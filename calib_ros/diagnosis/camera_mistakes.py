@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array, rms
+from calib_ros.basics.arrays import Array, rms
+from calib_ros.basics.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.linear_view import LinearView
 from calib_ros.diagnosis.reading import CameraChange, Reading
 from calib_ros.diagnosis.severity import Severity
@@ -18,8 +20,6 @@ from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
-from calib_ros.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES, nominal_values
-from calib_ros.samples import Samples
 
 _WORTH_A_FIT = 0.0  # the logarithm of the odds, by the linear test
 _STRAINED = 1.5  # typical tolerances: the geometry may have taken the mistake up

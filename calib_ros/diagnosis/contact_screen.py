@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
-from calib_ros.errors import CalibError
+from calib_ros.basics.arrays import Array, median
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
 from calib_ros.measurements.measurement import Observations
-from calib_ros.samples import Samples
 
 _LEVER = 0.1  # metres of motion that a radian of turn counts for
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.instrument_mistakes import is_tracked, rescaled
 from calib_ros.diagnosis.joint_mistakes import JointMistakes, coupled, geared
 from calib_ros.diagnosis.linear_view import LinearView
@@ -16,7 +17,6 @@ from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
-from calib_ros.samples import Samples
 
 MOST_ROWS = 400
 _STEP = 1e-6

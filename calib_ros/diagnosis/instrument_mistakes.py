@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections import InstrumentCorrection
 from calib_ros.corrections.instrument import QUATERNION_ORDERS
 from calib_ros.diagnosis.joint_mistakes import DEGREE
@@ -21,7 +22,6 @@ from calib_ros.geometry import angle_forms
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.camera_parameters import TARGET_SIZE
-from calib_ros.samples import Samples
 
 # Metres per unit, with the unit's names in words and in a table's layout.
 LENGTH_UNITS = {

@@ -8,12 +8,12 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.corrections import JointCorrection
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.urdf_chain import UrdfChain
-from calib_ros.parameters import nominal_values
 from calib_ros.urdf.tree import Tree
 
 DEGREE, MILLIMETRE = np.pi / 180, 1e-3

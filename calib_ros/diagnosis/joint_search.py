@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.diagnosis.joint_mistakes import GAIN_STEP, JointMistakes, geared
 from calib_ros.diagnosis.reading import Reading
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter, Role
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.linear import Linearisation, Reduced
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import Loss
 from calib_ros.estimation.scales import Scales
-from calib_ros.parameters import Parameter, Role
-from calib_ros.samples import Samples
 
 _ANY_SIZE = Parameter("trial", 0.0, "", Role.GEOMETRY, 1.0)
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.contact_screen import motion
-from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import best_sightings, start_frames, with_artefacts
 from calib_ros.mechanisms.robot import TOOL
-from calib_ros.samples import Samples
 
 _FLOOR = 1e-5
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
+from calib_ros.basics.errors import SampleError
 from calib_ros.diagnosis import wording
 from calib_ros.diagnosis.reading import Reading
-from calib_ros.errors import SampleError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 

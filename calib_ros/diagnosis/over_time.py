@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections import RowCorrection
 from calib_ros.corrections.rows import EPOCH, FRAMES, ages, paired
 from calib_ros.diagnosis.linear_view import LinearView
@@ -14,7 +16,6 @@ from calib_ros.diagnosis.misfit import Misfit, geometry_of, misfit
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial, trial
-from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
@@ -22,7 +23,6 @@ from calib_ros.estimation.moves import epochs
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import with_artefacts
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.samples import Samples
 
 _PARTS = {"base": BASE, "tool": TOOL}
 _SUSPECT = 22.0  # the fall in chi-square at which a change is worth a fit

@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis import contact_screen, instrument_mistakes, tracker_screen
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled, unit_near
 from calib_ros.diagnosis.joint_mistakes import JointMistakes
@@ -19,8 +21,6 @@ from calib_ros.diagnosis.subsets import Subset
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
 from calib_ros.measurements.measurement import Sightings
-from calib_ros.parameters import nominal_values
-from calib_ros.samples import Samples
 
 _TIED = 0.25  # in the logarithm of the misfit
 _MOST_TIED = 5

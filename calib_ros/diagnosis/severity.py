@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
+from calib_ros.basics.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections.rows import without_epochs
 from calib_ros.diagnosis import factors
 from calib_ros.diagnosis.misfit import extent
@@ -14,8 +16,6 @@ from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
-from calib_ros.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES
-from calib_ros.samples import Samples
 
 ODDS, SURE_ODDS = 8.0, 20.0  # their logarithms, against the samples as they are
 # How far it moves the predictions, in RMS residuals. A real robot's gains are seldom exact, so a

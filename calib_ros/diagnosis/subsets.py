@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections.rows import without_epochs
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.start_of_moves import longest_stand
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.measurement import Sightings
-from calib_ros.samples import Samples
 
 _SIGHTINGS = 16
 _CONTACTS, _OF_A_GROUP = 48, 16

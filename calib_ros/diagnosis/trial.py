@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.instrument_mistakes import is_tracked
 from calib_ros.diagnosis.reading import Reading
-from calib_ros.errors import CalibError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit, fit
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.problem import Problem
-from calib_ros.samples import Samples
 
 # A reading that is right converges well within this. One that is wrong may never.
 PATIENCE = 15

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import listing
+from calib_ros.basics.units import shown
 from calib_ros.corrections import InstrumentCorrection, JointCorrection
 from calib_ros.diagnosis.instrument_mistakes import LENGTH_UNITS, UNIT_SCALES
 from calib_ros.diagnosis.joint_mistakes import DEGREE, MILLIMETRE, leg_lengths
 from calib_ros.diagnosis.reading import OF_JOINTS, CameraChange, Reading, can_turn, rotation_layout
-from calib_ros.errors import listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import angle_forms
 from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
-from calib_ros.units import shown
 
 _JOINT_UNITS = {DEGREE: ("degrees", "deg"), MILLIMETRE: ("millimetres", "mm")}
 _SURELY_OFF = 3.0  # sigmas

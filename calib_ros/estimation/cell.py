@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, SampleError, row_listing, suggest
+from calib_ros.basics.parameters import Parameter, Role, tolerance_of
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.corrections import Corrections
-from calib_ros.errors import CellError, SampleError, row_listing, suggest
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import Camera
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.parameters import Parameter, Role, tolerance_of
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 _OF_MEASUREMENTS = (Role.INSTRUMENT, Role.ARTEFACT, Role.CONTACT)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.estimation.linear import Linearisation, Posterior
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import surprise

@@ -9,8 +9,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array, rms
-from calib_ros.errors import SolveError
+from calib_ros.basics.arrays import Array, rms
+from calib_ros.basics.errors import SolveError
+from calib_ros.basics.parameters import Role, typical_tolerance
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.evidence import log_evidence
 from calib_ros.estimation.linear import MANY
@@ -23,8 +25,6 @@ from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import MOST_ITERATIONS, Solution, Solver
 from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
 from calib_ros.mechanisms.robot import require_reached
-from calib_ros.parameters import Role, typical_tolerance
-from calib_ros.samples import Samples
 
 _REWEIGHTINGS = 2
 _COARSE = 1000  # samples

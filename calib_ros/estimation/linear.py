@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 # Eigenvalues of J'J below this share of the largest are rounding errors.
 _ROUNDING = 1e-14

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter, Role, nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.mounts import Placed, placed
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.robot import BATCH, require_reached
-from calib_ros.parameters import Parameter, Role, nominal_values
-from calib_ros.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

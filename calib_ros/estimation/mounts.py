@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, listing, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, listing, suggest
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import rotations, transforms
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import nominal_values
-from calib_ros.units import shown
 from calib_ros.urdf.rewrite import with_fixed_link, with_origins
 from calib_ros.urdf.tree import Joint, Tree
 

@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter, frame_parameters
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections.rows import AGE, EPOCH, FRAMES
 from calib_ros.geometry import transforms
-from calib_ros.parameters import Parameter, frame_parameters
-from calib_ros.samples import Samples
 
 # From the (N, k, 6) Jacobian of something by the moved poses, those by the poses and the moves.
 Chain = Callable[[Array], tuple[Array, Array]]

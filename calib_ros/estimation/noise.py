@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
+from calib_ros.basics.samples import SIGMA_COLUMNS, Samples
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
 from calib_ros.estimation.shared_errors import SharedErrors, Whitening
 from calib_ros.estimation.solver import Solution
 from calib_ros.measurements.measurement import Channel, Observations
-from calib_ros.samples import SIGMA_COLUMNS, Samples
 
 _SHARES = np.append(0.0, np.geomspace(1e-4, 1.5, 60))  # of the residuals' mean square
 _LIKELIER = 3.0  # the logarithm of the odds that a share is real

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Role
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.linear import Reduced
 from calib_ros.estimation.moves import Chain, Moves
@@ -15,8 +17,6 @@ from calib_ros.estimation.shared_errors import InImage, SharedErrors, Whitening
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements.measurement import Channel, Observations, Residuals
 from calib_ros.mechanisms.robot import BATCH
-from calib_ros.parameters import Role
-from calib_ros.samples import Samples
 
 Piece = tuple[int, slice, Array, Array]
 

@@ -8,7 +8,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from calib_ros.arrays import Array, rms
+from calib_ros.basics.arrays import Array, rms
+from calib_ros.basics.parameters import Role
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit, fit, named_breakdown
 from calib_ros.estimation.linear import MANY, Linearisation, Posterior, Reduced
 from calib_ros.estimation.model import Model
@@ -16,8 +18,6 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.scales import Scales
 from calib_ros.estimation.solver import Solution
 from calib_ros.geometry import transforms
-from calib_ros.parameters import Role
-from calib_ros.samples import Samples
 
 _AMPLE = 1.5  # equations for each one that the fit needs; with fewer, a part is fitted anew
 # How far the true chi-square may be from the linear one: a few units, or a share of it.

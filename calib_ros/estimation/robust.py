@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
 
 _CUTOFF = 3.72  # as a normal deviate: one Gaussian residual in 10,000 loses any weight
 OUTLIER_WEIGHT = 0.5  # an observation with less is reported

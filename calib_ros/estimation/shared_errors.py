@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
 from calib_ros.estimation.robust import OUTLIER_WEIGHT, chi_square_cutoff
 from calib_ros.geometry import rotations
 

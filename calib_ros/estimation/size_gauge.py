@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.samples import Samples
 
 
 class SizeGauge:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.estimation.linear import MANY, Linearisation, Posterior
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import Loss, scatter
 from calib_ros.estimation.scales import Scales
-from calib_ros.parameters import nominal_values
 
 # A step that gains less chi-square than this moves no prediction by 1% of its own sigma.
 _CONVERGED = 1e-4

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, SampleError, listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, SampleError, listing
+from calib_ros.basics.parameters import Role, nominal_values
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import epochs
 from calib_ros.estimation.problem import Problem
@@ -14,7 +15,6 @@ from calib_ros.geometry import transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses, find_base_and_tool
 from calib_ros.measurements.measurement import Sightings
 from calib_ros.mechanisms.robot import BASE, TOOL, require_reached
-from calib_ros.parameters import Role, nominal_values
 
 
 def require_solvable(problem: Problem) -> None:

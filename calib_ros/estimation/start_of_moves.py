@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.corrections.rows import FRAMES
 from calib_ros.estimation.moves import epochs, stands_of
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses
 from calib_ros.measurements.measurement import Sightings
-from calib_ros.samples import Samples
 
 Places = dict[int, Array]  # by epoch, (4, 4)
 

@@ -11,13 +11,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from calib_ros.basics.errors import CalibError, FileError, SampleError, listing
 from calib_ros.capture import decoding
 from calib_ros.capture.intake import Route
-from calib_ros.errors import CalibError, FileError, SampleError, listing
 from calib_ros.formats.bag_storage.parts import opened, parts_of
 from calib_ros.formats.bag_storage.ros1_file import Ros1File
 from calib_ros.formats.bag_storage.storage import Storage, Topic, zstd
-from calib_ros.progress import Progress
+from calib_ros.runtime.progress import Progress
 
 _LOG = logging.getLogger("calib_ros")
 _ZSTD_FRAME = b"\x28\xb5\x2f\xfd"  # no CDR message starts so

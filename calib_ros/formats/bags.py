@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CaptureError, CellError, SampleError
+from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.capture import decoding
 from calib_ros.capture.clock_offset import clock_offset
 from calib_ros.capture.intake import Intake, Route
 from calib_ros.capture.settings import CaptureSettings, capture_settings
 from calib_ros.capture.tf_graph import TfGraph
-from calib_ros.errors import CaptureError, CellError, SampleError
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.bag_playback import absolute, play
-from calib_ros.samples import Samples, concatenate
 
 _LOG = logging.getLogger("calib_ros")
 _LONGEST_DELAY = 4.0  # seconds that the pairing's memory covers

@@ -17,15 +17,15 @@ from calib_ros.analysis.term_selection import TermGain
 from calib_ros.analysis.uncertainty import Uncertainty
 from calib_ros.analysis.validation import Errors, HeldOut
 from calib_ros.analysis.verdict import Verdict
-from calib_ros.arrays import Array
-from calib_ros.errors import CalibError, FileError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, FileError
+from calib_ros.basics.parameters import Parameter, Role
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit, Outlier
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import build_cell
 from calib_ros.formats.text_files import read_text
 from calib_ros.geometry import transforms
-from calib_ros.parameters import Parameter, Role
-from calib_ros.samples import Samples
 from calib_ros.urdf.rewrite import as_version_1_0
 
 FORMAT = "calib_ros calibration"

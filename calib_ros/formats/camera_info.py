@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from calib_ros.errors import CalibError, CellError
+from calib_ros.basics.errors import CalibError, CellError
+from calib_ros.basics.settings import Section
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.yaml_text import parse_yaml
-from calib_ros.settings import Section
 from calib_ros.vision.lens import Lens
 
 _LARGEST = 2**20  # bytes

@@ -8,10 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, CellError, suggest
+from calib_ros.basics.parameters import TYPICAL_TOLERANCES
+from calib_ros.basics.settings import Section, UrdfReader
 from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import capture_settings
-from calib_ros.errors import CalibError, CellError, suggest
 from calib_ros.estimation.cell import Cell, ParameterRule, made_measurements, matches
 from calib_ros.estimation.mounts import require_mounts
 from calib_ros.formats.camera_info import with_camera_files_read
@@ -25,10 +27,8 @@ from calib_ros.mechanisms import MECHANISMS
 from calib_ros.mechanisms.dh import DenavitHartenberg, with_hayati_angles
 from calib_ros.mechanisms.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.parameters import TYPICAL_TOLERANCES
 from calib_ros.planning.obstacles import Obstacles
-from calib_ros.plugins import kind_of
-from calib_ros.settings import Section, UrdfReader
+from calib_ros.runtime.plugins import kind_of
 from calib_ros.urdf.packages import package_path
 
 VERSION = 1

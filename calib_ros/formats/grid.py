@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, suggest
 
 _WITH_UNIT = re.compile(r"(.*?\S)\s*[\[(]\s*(.*?)\s*[\])]")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}

@@ -10,14 +10,14 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from calib_ros.errors import FileError, SampleError, listing, suggest
+from calib_ros.basics.errors import FileError, SampleError, listing, suggest
+from calib_ros.basics.units import unit_named
 from calib_ros.formats import exports
 from calib_ros.formats.exports import c3d_file
 from calib_ros.formats.grid import Grid, name_and_unit, plain
 from calib_ros.formats.table_layout import TableLayout
 from calib_ros.formats.text_files import LARGEST_DATA, decoded, read_bytes
-from calib_ros.progress import doing
-from calib_ros.units import unit_named
+from calib_ros.runtime.progress import doing
 
 Row = tuple[int, list[str]]  # its line, and its cells
 

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, listing
+from calib_ros.basics.samples import LAGS, Samples, concatenate, lag_columns, named
 from calib_ros.capture.clock_offset import clock_offset
 from calib_ros.capture.intake import Intake
 from calib_ros.capture.joint_tracks import WRAP_SLACK
 from calib_ros.capture.settings import capture_settings
-from calib_ros.errors import CellError, listing
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.sample_table import joint_side, readings, with_readings
 from calib_ros.formats.table_layout import JointLog
 from calib_ros.formats.table_reader import TableReader
-from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
 
 _LOG = logging.getLogger("calib_ros")
 _SAME_TIME = 0.05  # seconds between a reading and a lone entry of the log

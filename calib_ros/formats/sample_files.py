@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, listing
+from calib_ros.basics.samples import POSE_COLUMNS, Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats import bags, joint_logs
 from calib_ros.formats.bag_storage.parts import is_bag
@@ -18,7 +19,6 @@ from calib_ros.formats.sample_table import joint_side, with_readings
 from calib_ros.formats.table_layout import TableLayout, log_layout, measured_columns, table_layout
 from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
 from calib_ros.geometry import rotations, transforms
-from calib_ros.samples import POSE_COLUMNS, Samples
 
 _LOG = logging.getLogger("calib_ros")
 

@@ -9,13 +9,13 @@ import os
 from datetime import datetime
 from pathlib import Path
 
-from calib_ros.errors import FileError, SampleError
+from calib_ros.basics.errors import FileError, SampleError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.sample_table import format_rows, format_samples, marked_as_si, parse_samples
 from calib_ros.formats.table_layout import measured_columns
 from calib_ros.formats.table_reader import joint_column
 from calib_ros.formats.text_files import read_text, write_error, write_text
-from calib_ros.samples import Samples
 
 _Row = dict[str, str]
 

@@ -8,12 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calib_ros.errors import suggest
-from calib_ros.estimation.cell import Cell
-from calib_ros.formats.grid import name_and_unit, plain
-from calib_ros.geometry import angle_forms
-from calib_ros.mechanisms.cartesian import Cartesian
-from calib_ros.samples import (
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.samples import (
     LABEL_COLUMNS,
     NOISE_COLUMNS,
     POSITION_COLUMNS,
@@ -21,8 +17,12 @@ from calib_ros.samples import (
     direction_column,
     lag_columns,
 )
-from calib_ros.settings import Section
-from calib_ros.units import joint_unit_sizes, names_of, unit_named
+from calib_ros.basics.settings import Section
+from calib_ros.basics.units import joint_unit_sizes, names_of, unit_named
+from calib_ros.estimation.cell import Cell
+from calib_ros.formats.grid import name_and_unit, plain
+from calib_ros.geometry import angle_forms
+from calib_ros.mechanisms.cartesian import Cartesian
 
 FORMATS = ("auto", "table", "matrices", "qualisys", "motive", "ndi", "vicon")
 MATRIX_COLUMNS = tuple(f"r{row}{column}" for row in "123" for column in "123")

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import listing, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import listing, suggest
+from calib_ros.basics.samples import LABEL_COLUMNS, POSE_COLUMNS, QUATERNION_COLUMNS, named
+from calib_ros.basics.units import names_of, unit_named
 from calib_ros.formats.grid import Grid
 from calib_ros.formats.table_layout import MATRIX_COLUMNS, RotationLayout, TableLayout
 from calib_ros.geometry import angle_forms, rotations, transforms
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.mechanisms.joints import Joints
-from calib_ros.samples import LABEL_COLUMNS, POSE_COLUMNS, QUATERNION_COLUMNS, named
-from calib_ros.units import names_of, unit_named
 
 _RESERVED = {*POSE_COLUMNS, *LABEL_COLUMNS, "stamp"} - {"image"}
 _UNIT_KEYS = {"m": "length", "rad": "angle", "s": "time"}

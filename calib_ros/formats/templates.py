@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping
 from pathlib import Path
 
-from calib_ros.errors import CellError, UrdfError, suggest
+from calib_ros.basics.errors import CellError, UrdfError, suggest
 from calib_ros.formats.cell_file import cell_from_dict, load_cell
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf

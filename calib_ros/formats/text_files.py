@@ -7,7 +7,7 @@ import re
 import uuid
 from pathlib import Path
 
-from calib_ros.errors import FileError
+from calib_ros.basics.errors import FileError
 
 _LOG = logging.getLogger("calib_ros")
 LARGEST_DATA = 2**30  # bytes of a table or a calibration

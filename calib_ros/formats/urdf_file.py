@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from calib_ros.errors import CellError, UrdfError
+from calib_ros.basics.errors import CellError, UrdfError
 from calib_ros.formats.text_files import read_text
 from calib_ros.urdf.packages import Packages
 

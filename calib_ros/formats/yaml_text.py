@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from calib_ros.errors import CellError
+from calib_ros.basics.errors import CellError
 
 _DEEPEST, _MOST_VALUES = 30, 100_000
 _FLOAT, _INT = "tag:yaml.org,2002:float", "tag:yaml.org,2002:int"

@@ -8,7 +8,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations
 
 ROTATION_VECTOR = "rotation_vector"

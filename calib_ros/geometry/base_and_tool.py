@@ -11,7 +11,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from calib_ros.arrays import Array, median
+from calib_ros.basics.arrays import Array, median
 from calib_ros.geometry import rotations, transforms
 
 _GENERATORS = rotations.skew(np.eye(3))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 
 def independent_columns(matrix: Array, count: int) -> list[int]:

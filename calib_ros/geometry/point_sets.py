@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations, transforms
 
 _COLLINEAR = 1e-3  # the points' second extent over their first

@@ -5,7 +5,7 @@ SciPy has most of these, but importing it takes longer than a whole calibration.
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 ROUNDED = 0.02  # by which the size of a printed quaternion or matrix may differ from 1
 _IDENTITY = np.eye(3)

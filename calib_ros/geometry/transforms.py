@@ -5,7 +5,7 @@ A twist is six numbers: a linear velocity, then an angular one.
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations
 
 

@@ -6,14 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, row_listing
+from calib_ros.basics.samples import POSE_COLUMNS, POSITION_COLUMNS, Samples, named
+from calib_ros.basics.settings import Section
+from calib_ros.basics.units import shown
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.measurements.measurement import Source
 from calib_ros.measurements.scene import Scene
-from calib_ros.samples import POSE_COLUMNS, POSITION_COLUMNS, Samples, named
-from calib_ros.settings import Section
-from calib_ros.units import shown
 
 # A tracker of passive markers tells them apart by their distances.
 _LEAST_SPACING, _LEAST_DIFFERENCE = 0.05, 0.005

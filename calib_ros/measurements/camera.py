@@ -9,8 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, SampleError, UnreachableError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, SampleError, UnreachableError, row_listing
+from calib_ros.basics.parameters import Parameter, nominal_values
+from calib_ros.basics.samples import Samples, named
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
 from calib_ros.measurements.camera_parameters import (
     OwnFrames,
@@ -27,9 +30,6 @@ from calib_ros.measurements.measurement import (
 )
 from calib_ros.measurements.scene import Scene
 from calib_ros.measurements.tracked import MOUNT_KEYS, Tracked
-from calib_ros.parameters import Parameter, nominal_values
-from calib_ros.samples import Samples, named
-from calib_ros.settings import Section
 from calib_ros.vision import flips
 from calib_ros.vision.lens import DISTORTIONS, PINHOLE, Lens
 from calib_ros.vision.perspective import poses_from_rays

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.parameters import Parameter, Role, frame_parameters
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
 from calib_ros.geometry.base_and_tool import find_base_and_tool
-from calib_ros.parameters import Parameter, Role, frame_parameters
-from calib_ros.settings import Section
 from calib_ros.vision.lens import DISTORTIONS, PINHOLE, Lens
 
 INTRINSICS, TARGET_SIZE = "intrinsics", "target_size"

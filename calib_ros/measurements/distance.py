@@ -5,8 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, row_listing
+from calib_ros.basics.samples import Samples, concatenate
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets
 from calib_ros.measurements.grouped import Grouped, groups_of
 from calib_ros.measurements.measurement import (
@@ -18,8 +20,6 @@ from calib_ros.measurements.measurement import (
 )
 from calib_ros.measurements.scene import Scene, random_directions, reach_points
 from calib_ros.measurements.sphere import centre_of_patch, compare_radii, spread_over_half
-from calib_ros.samples import Samples, concatenate
-from calib_ros.settings import Section
 
 _LEAST_STROKE = 0.02  # of the tool's motion
 _SIMULATED_BAR = 0.1

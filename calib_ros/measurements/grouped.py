@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, UnreachableError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, UnreachableError
+from calib_ros.basics.parameters import artefact
+from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.measurements.measurement import Channel, Measurement, Observations, Residuals
 from calib_ros.measurements.scene import Scene
-from calib_ros.parameters import artefact
-from calib_ros.samples import Samples, concatenate
 
 _PLACING_TRIES = 20
 

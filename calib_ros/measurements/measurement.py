@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.measurements.scene import Scene
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import Parameter
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 # Keys that every entry of a cell file's `measurements` takes.
 COMMON_KEYS = ("type", "name", "noise")

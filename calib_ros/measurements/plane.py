@@ -4,13 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, rotations
 from calib_ros.measurements.grouped import Grouped
 from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Residuals, Source
 from calib_ros.measurements.scene import Scene, random_directions
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 _LEAST_BREADTH = 0.02  # of the touches' length
 

@@ -4,13 +4,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import POSITION_COLUMNS, Samples, named
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
 from calib_ros.measurements.measurement import Observations, Residuals, Sightings, Source
 from calib_ros.measurements.scene import Scene
 from calib_ros.measurements.tracked import TRACKED_KEYS, Tracked
-from calib_ros.samples import POSITION_COLUMNS, Samples, named
-from calib_ros.settings import Section
 
 
 class Position(Tracked):

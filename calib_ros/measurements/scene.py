@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.samples import Samples
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 
 # Takes (n, 4, 4) tool poses and which (n,) of the wanted samples they are. Gives (n, k) errors
 # and their (n, k, 6) Jacobian.

@@ -7,8 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.parameters import Parameter, Role, artefact, nominal_values
+from calib_ros.basics.samples import Samples, named
+from calib_ros.basics.settings import Section
 from calib_ros.measurements.measurement import (
     COMMON_KEYS,
     Measurement,
@@ -20,9 +23,6 @@ from calib_ros.measurements.scene import Scene
 from calib_ros.mechanisms.joint_terms import Gain, Harmonics
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import Parameter, Role, artefact, nominal_values
-from calib_ros.samples import Samples, named
-from calib_ros.settings import Section
 
 _TERMS = {term.name: term for term in (Gain, Harmonics)}
 

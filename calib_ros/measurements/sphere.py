@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Role, artefact
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, rotations
 from calib_ros.measurements.grouped import Grouped, offset_of_least_scatter
 from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Observations, Residuals
 from calib_ros.measurements.scene import Scene, random_directions, reach_points
-from calib_ros.parameters import Role, artefact
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 _LEAST_PATCH = 0.08  # the touches' RMS spread in their narrower direction, in radii
 

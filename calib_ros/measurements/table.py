@@ -4,7 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples, named
+from calib_ros.basics.settings import Section
 from calib_ros.measurements.measurement import (
     COMMON_KEYS,
     Measurement,
@@ -15,8 +17,6 @@ from calib_ros.measurements.measurement import (
 from calib_ros.measurements.plane import reach_plane
 from calib_ros.measurements.position import compare_points
 from calib_ros.measurements.scene import Scene
-from calib_ros.samples import Samples, named
-from calib_ros.settings import Section
 
 
 class Table(Measurement):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations
 
 

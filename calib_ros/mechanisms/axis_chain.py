@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.axis import Axis
 from calib_ros.mechanisms.mechanism import Kinematics, Mechanism

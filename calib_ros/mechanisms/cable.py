@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, listing
+from calib_ros.basics.parameters import Parameter, in_family, length, nominal_values, point
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
 from calib_ros.geometry.linear import complement
 from calib_ros.mechanisms.cable_paths import Pulleys
@@ -22,9 +24,7 @@ from calib_ros.mechanisms.mechanism import (
 )
 from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
 from calib_ros.mechanisms.tension import evenness
-from calib_ros.memo import remembers_last, solved_from_last
-from calib_ros.parameters import Parameter, in_family, length, nominal_values, point
-from calib_ros.settings import Section
+from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 _FREEDOMS = ("x", "y", "z", "rz", "ry", "rx")  # in the order of the coordinates
 _TAUT, _WELL_TAUT = 0.01, 0.08  # the least force over the largest

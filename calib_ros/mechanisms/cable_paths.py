@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.settings import Section
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.settings import Section
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.cable_paths import Paths, Pulleys, paths
 

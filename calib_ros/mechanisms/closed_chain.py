@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.closure import Closure
 from calib_ros.mechanisms.link_tree import LinkTree
 from calib_ros.mechanisms.loops import Loop
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Inner, Kinematics, Mechanism, keep_drawing
-from calib_ros.parameters import nominal_values
-from calib_ros.settings import Section
 from calib_ros.urdf.tree import Joint, Tree
 
 _TURNING = ("revolute", "continuous")

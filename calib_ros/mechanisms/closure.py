@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, listing
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import rotations
 from calib_ros.geometry.linear import complement, independent_columns
 from calib_ros.mechanisms.link_tree import Frames, LinkTree
 from calib_ros.mechanisms.loops import Loop
-from calib_ros.memo import remembers_last, solved_from_last
-from calib_ros.parameters import nominal_values
+from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 # Each is (the longest step in radians or sizes, the most steps); the second retries.
 _SCHEDULES = ((0.3, 30), (0.03, 250))

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.errors import suggest
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.parameters import Parameter, angle, length
+from calib_ros.basics.settings import Section
 from calib_ros.mechanisms.axis import SHIFTS, TURNS
 from calib_ros.mechanisms.axis_chain import AxisChain
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS
-from calib_ros.parameters import Parameter, angle, length
-from calib_ros.settings import Section
 
 _AXES = {"theta": TURNS[2], "d": SHIFTS[2], "a": SHIFTS[0], "alpha": TURNS[0], "beta": TURNS[1]}
 _CONVENTIONS = {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations
 
 # Takes (n, J) joint values and which (n,) rows they are. Gives the (n, k) errors, their (n, k, J)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.mechanisms.joint_term import FreeFormTerm
 from calib_ros.mechanisms.joints import Joints
-from calib_ros.parameters import Parameter
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 # In cycles a turn. Gears leave their largest errors at 10 to 26, and smaller ones up to 130.
 _FAST, _FASTEST = 40.0, 130.0

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import TYPICAL_TOLERANCES, Parameter, Role
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.settings import Section
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import TYPICAL_TOLERANCES, Parameter, Role
-from calib_ros.samples import Samples
-from calib_ros.settings import Section
 
 
 class JointTerm(ABC):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 _UNLIMITED_SLIDE = 0.25  # metres each way, for a sliding joint without limits
 

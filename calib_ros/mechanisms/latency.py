@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.parameters import Parameter, Role
-from calib_ros.samples import LAGS, Samples, lag_columns
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter, Role
+from calib_ros.basics.samples import LAGS, Samples, lag_columns
 
 LATENCY = Parameter("tracker.latency", 0.0, "s", Role.TIMING, 1.0, lower=LAGS[1], upper=LAGS[-2])
 # A Catmull-Rom spline: the weights of four knots, as a cubic in the place between the middle two.

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import UrdfError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import UrdfError
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.axis import Axis, shares
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.placement import Placement, Placements
-from calib_ros.memo import remembers_last
-from calib_ros.parameters import nominal_values
+from calib_ros.runtime.memo import remembers_last
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Mimic, Tree
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.settings import Section
 from calib_ros.urdf.tree import Tree
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.parameters import Parameter
+from calib_ros.basics.settings import Section
 from calib_ros.mechanisms.joints import Joints
-from calib_ros.parameters import Parameter
-from calib_ros.settings import Section
 from calib_ros.urdf.builder import UrdfBuilder
 
 # Keys of a cell file's `mechanism` that every type takes.

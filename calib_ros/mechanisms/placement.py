@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Parameter, angle, point
 from calib_ros.geometry import rotations, transforms
-from calib_ros.memo import remembers_last
-from calib_ros.parameters import Parameter, angle, point
+from calib_ros.runtime.memo import remembers_last
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,13 @@ from abc import abstractmethod
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.settings import Section
+from calib_ros.basics.units import shown
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import nominal_values
-from calib_ros.settings import Section
-from calib_ros.units import shown
 from calib_ros.urdf.builder import UrdfBuilder
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Tree

@@ -8,8 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import UnreachableError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import UnreachableError, row_listing
+from calib_ros.basics.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.joint_map import JointMap
 from calib_ros.mechanisms.joint_term import FreeFormTerm, JointTerm
@@ -17,8 +19,6 @@ from calib_ros.mechanisms.joint_terms import Backlash
 from calib_ros.mechanisms.latency import LATENCY, joints_before
 from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.placement import Placement, Placements
-from calib_ros.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
-from calib_ros.samples import Samples
 
 _TOOL_SIGMAS = {**WIDE_SIGMAS, "m": 1.0}
 

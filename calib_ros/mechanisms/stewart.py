@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.parameters import Parameter, length, nominal_values, point
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
 from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
-from calib_ros.memo import remembers_last, solved_from_last
-from calib_ros.parameters import Parameter, length, nominal_values, point
-from calib_ros.settings import Section
+from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 # Short Newton steps keep to the straight path in leg lengths from home, and so to its assembly.
 # Each is (the longest step in radians or leg lengths, the most steps); the second retries.

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, row_listing
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.units import shown
 from calib_ros.estimation.fit import fit
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.geometry import transforms
 from calib_ros.measurements.grouped import offset_of_least_scatter
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.mechanisms.robot import TOOL
-from calib_ros.samples import Samples
-from calib_ros.units import shown
 
 _JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
 BODY = {"type": "cartesian", "joints": list(_JOINTS)}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
 
 
 def empirical_jacobian(joints: Array, readings: Array) -> Array:

@@ -1,5 +1,5 @@
 """The only code that imports ROS: thin adapters around the core."""
 
-from calib_ros.threads import use_one_thread
+from calib_ros.runtime.threads import use_one_thread
 
 use_one_thread()

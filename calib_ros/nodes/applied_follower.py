@@ -8,7 +8,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from calib_ros.analysis.calibration import Calibration
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.msg import Result
 from calib_ros.nodes import messages

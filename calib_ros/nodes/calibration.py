@@ -12,8 +12,9 @@ from std_msgs.msg import String
 
 from calib_ros.analysis.calibration import Calibration, calibrate, rigid_model
 from calib_ros.analysis.validation import BASE_AND_TOOL, CALIBRATED, NOMINAL
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.options import option
 from calib_ros.capture.connections import Connections
-from calib_ros.errors import CalibError
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Result
 from calib_ros.nodes import diagnostics, messages
@@ -29,11 +30,10 @@ from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.static_frames import StaticFrames
 from calib_ros.nodes.waiting import Waiter
-from calib_ros.options import option
 from calib_ros.planning.pose_plan import Plan, Region, plan_poses
-from calib_ros.progress import Activity
 from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.report.summary import summary
+from calib_ros.runtime.progress import Activity
 from calib_ros.srv import Apply, Calibrate, GetSamples, PlanPoses
 
 

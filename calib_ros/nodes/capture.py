@@ -12,10 +12,12 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, CaptureError, SampleError
+from calib_ros.basics.options import option
+from calib_ros.basics.samples import Samples, named
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
-from calib_ros.errors import CalibError, CaptureError, SampleError
 from calib_ros.formats.sample_store import SampleStore
 from calib_ros.measurements import Measurement
 from calib_ros.msg import Sample
@@ -27,8 +29,6 @@ from calib_ros.nodes.sample_markers import sample_markers
 from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.waiting import Waiter, steady_timer
-from calib_ros.options import option
-from calib_ros.samples import Samples, named
 from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
 from calib_ros.vision.detection import with_marks
 

@@ -14,9 +14,11 @@ from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
 from calib_ros.analysis.calibration import Calibration
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, CellError
+from calib_ros.basics.options import option
+from calib_ros.basics.units import shown
 from calib_ros.capture.connections import Connections
-from calib_ros.errors import CalibError, CellError
 from calib_ros.estimation.model import Model
 from calib_ros.nodes import diagnostics
 from calib_ros.nodes.applied_follower import AppliedFollower
@@ -36,8 +38,6 @@ from calib_ros.nodes.trajectories import (
     points_of,
 )
 from calib_ros.nodes.waiting import Waiter
-from calib_ros.options import option
-from calib_ros.units import shown
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,8 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from calib_ros.action import RunCalibration
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.formats.sample_table import parse_samples
 from calib_ros.msg import Result
@@ -20,9 +21,8 @@ from calib_ros.nodes import messages
 from calib_ros.nodes.joint_points import points_message
 from calib_ros.nodes.running import Session, ros_session
 from calib_ros.nodes.waiting import Waiter
-from calib_ros.progress import Progress
 from calib_ros.report.truth import comparison_with_truth
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import Progress
 from calib_ros.srv import GetCalibration
 
 _PATIENCE = 30.0  # seconds

@@ -10,7 +10,7 @@ from rclpy.exceptions import InvalidServiceNameException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from calib_ros.errors import CalibError, CellError, UrdfError
+from calib_ros.basics.errors import CalibError, CellError, UrdfError
 from calib_ros.nodes.waiting import Waiter, steady_timer
 
 _TIMEOUT = 2.0

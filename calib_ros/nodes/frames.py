@@ -8,7 +8,7 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 
 from calib_ros.analysis.calibration import Calibration
-from calib_ros.errors import CellError
+from calib_ros.basics.errors import CellError
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import mounts
 from calib_ros.geometry import transforms

@@ -12,8 +12,8 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from calib_ros.basics.errors import CellError, listing
 from calib_ros.capture.decoding import TYPES, numbers
-from calib_ros.errors import CellError, listing
 from calib_ros.nodes import messages
 from calib_ros.nodes.running import Session
 from calib_ros.nodes.subscriptions import full_name, likely_topics, topics_of_type

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, suggest
+from calib_ros.basics.samples import Samples
 from calib_ros.msg import JointPoints, Refusal
-from calib_ros.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from calib_ros.analysis.calibration import rigid_model
-from calib_ros.errors import CalibError, UrdfError
+from calib_ros.basics.errors import CalibError, UrdfError
 from calib_ros.estimation.model import Model
 from calib_ros.nodes import messages
 from calib_ros.nodes.description_setter import DescriptionSetter

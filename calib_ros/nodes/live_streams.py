@@ -8,9 +8,9 @@ from functools import partial
 
 from rclpy.node import Node
 
+from calib_ros.basics.errors import CaptureError
 from calib_ros.capture.intake import Intake
 from calib_ros.capture.settings import CaptureSettings, capture_settings
-from calib_ros.errors import CaptureError
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements.measurement import Source
 from calib_ros.nodes import messages

@@ -15,12 +15,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
+from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.capture.decoding import numbers, seconds
-from calib_ros.errors import SampleError
 from calib_ros.geometry import transforms
 from calib_ros.msg import Sample
-from calib_ros.samples import Samples, concatenate
 
 # Late subscribers get the newest message, and only that.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

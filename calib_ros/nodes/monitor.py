@@ -13,10 +13,12 @@ from tf2_msgs.msg import TFMessage
 
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.drift import Drift, DriftMonitor
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.options import option
+from calib_ros.basics.units import shown
 from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
-from calib_ros.errors import CalibError
 from calib_ros.estimation.model import Model
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.nodes import diagnostics, messages
@@ -25,8 +27,6 @@ from calib_ros.nodes.live_streams import LiveStreams
 from calib_ros.nodes.options import declare_options
 from calib_ros.nodes.running import run_node
 from calib_ros.nodes.waiting import Waiter, steady_timer
-from calib_ros.options import option
-from calib_ros.units import shown
 
 _CAUSES = {
     "base": "The base, or the tracker, has moved.",

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.estimation.model import Model
 from calib_ros.nodes.stalls import Stalls
 from calib_ros.nodes.waiting import steady_timer

@@ -12,10 +12,10 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from calib_ros.errors import CellError
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.options import checked, option
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.options import checked, option
 
 Options = TypeVar("Options")
 

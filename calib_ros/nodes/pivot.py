@@ -12,10 +12,11 @@ import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from rclpy.node import Node
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CaptureError, FileError, SampleError
+from calib_ros.basics.options import option
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.corrections import InstrumentCorrection
-from calib_ros.errors import CaptureError, FileError, SampleError
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.formats.text_files import read_text, write_text
 from calib_ros.geometry import transforms
@@ -28,7 +29,6 @@ from calib_ros.nodes.services import serve
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.static_frames import StaticFrames
 from calib_ros.nodes.waiting import Waiter
-from calib_ros.options import option
 from calib_ros.srv import Pivot
 
 _LONGEST = 300.0  # seconds

@@ -11,9 +11,9 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovariance
 from rclpy.node import Node
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, UnreachableError
 from calib_ros.capture.decoding import numbers
-from calib_ros.errors import SampleError, UnreachableError
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.msg import JointPoints

@@ -14,10 +14,12 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from calib_ros.action import RunCalibration
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, CaptureError, SampleError
+from calib_ros.basics.options import option
+from calib_ros.basics.samples import Samples
 from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import CaptureSettings
-from calib_ros.errors import CalibError, CaptureError, SampleError
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Refusal
@@ -29,12 +31,10 @@ from calib_ros.nodes.options import CellOptions, declare_options
 from calib_ros.nodes.running import run_node
 from calib_ros.nodes.services import explain
 from calib_ros.nodes.waiting import Cancelled, Waiter
-from calib_ros.options import option
 from calib_ros.planning.clear_tours import with_way_in
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.tours import stops_of
 from calib_ros.report.calibration_store import checked_name
-from calib_ros.samples import Samples
 from calib_ros.srv import Calibrate, Capture, Check, ListCalibrations
 
 

@@ -16,7 +16,7 @@ from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 
 _WINDING_DOWN = 8.0  # seconds; `ros2 launch` kills a node ten seconds after Ctrl-C
 

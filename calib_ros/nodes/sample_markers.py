@@ -5,12 +5,12 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import POSITION_COLUMNS, Samples
 from calib_ros.capture.connections import Connections
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSITION_COLUMNS, Samples
 
 _MOST = 2000
 

@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 
 
 def serve(node: Node, kind: Any, name: str, handler: Callable[[Any, Any], Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from rclpy.node import Node
 
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 from calib_ros.nodes.waiting import steady_timer
 
 Made = TypeVar("Made")

@@ -10,9 +10,9 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError, SampleError
 from calib_ros.capture.decoding import seconds
-from calib_ros.errors import CalibError, SampleError
 from calib_ros.nodes import messages
 from calib_ros.nodes.trajectories import ACTION, TOPIC, FollowJointTrajectory, times_of
 from calib_ros.nodes.waiting import Waiter

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image, JointState
 from std_msgs.msg import Float64MultiArray, Header, String
 
+from calib_ros.basics.options import option
 from calib_ros.capture.camera_stream import info_topic
 from calib_ros.capture.decoding import seconds
 from calib_ros.formats.calibration_file import format_calibration
@@ -22,7 +23,6 @@ from calib_ros.nodes.options import CellOptions, declare_options
 from calib_ros.nodes.running import run_node
 from calib_ros.nodes.set_up import SetUp
 from calib_ros.nodes.simulated_controller import SimulatedController
-from calib_ros.options import option
 from calib_ros.simulation.live_robot import LiveRobot
 from calib_ros.simulation.simulated_cell import SimulatedCell
 from calib_ros.vision.lens import Lens

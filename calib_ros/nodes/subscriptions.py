@@ -11,9 +11,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import SubscriptionEventCallbacks
 
+from calib_ros.basics.errors import CellError, listing
 from calib_ros.capture.decoding import TYPES
 from calib_ros.capture.intake import Route
-from calib_ros.errors import CellError, listing
 from calib_ros.nodes import messages
 from calib_ros.nodes.waiting import steady_timer
 

@@ -11,9 +11,9 @@ import numpy as np
 from builtin_interfaces.msg import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
 from calib_ros.capture.decoding import seconds
-from calib_ros.errors import SampleError
 from calib_ros.estimation.model import Model
 from calib_ros.nodes.joint_points import Points
 from calib_ros.planning.path_compensation import (

@@ -14,7 +14,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
 
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
 
 Value = TypeVar("Value")
 _LONGEST_TICK = 0.3  # seconds

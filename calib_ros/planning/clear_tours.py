@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import UnreachableError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import UnreachableError
+from calib_ros.basics.samples import Samples
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.tours import approaches, short_tour
-from calib_ros.samples import Samples
 
 _PLACES = 8  # in a tour, that are tried for a pose
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, listing, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, listing, suggest
+from calib_ros.basics.settings import Section
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
@@ -13,7 +14,6 @@ from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Obstacles
 from calib_ros.planning.reaching import SLACK
 from calib_ros.planning.shape_collisions import ShapeCollisions, collision_library
-from calib_ros.settings import Section
 from calib_ros.urdf.packages import Packages, package_path
 from calib_ros.urdf.shapes import collision_shapes
 from calib_ros.urdf.tree import Tree

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations, transforms
 
 _MOST_EXCHANGED = 100  # with more poses, the greedy choice is as good

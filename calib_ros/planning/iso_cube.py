@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.reaching import dexterity, directions_along, inverse_kinematics
-from calib_ros.samples import Samples
 
 CYCLES = 30
 # P1 is the centre. The others lie on the diagonals of one inclined plane, a tenth of a diagonal's

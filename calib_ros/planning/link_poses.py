@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import transforms
 from calib_ros.mechanisms.axis import Axis
 from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.parameters import nominal_values
 from calib_ros.urdf.tree import Joint, Tree
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.planning.tours import Move
 
 _PACE_WINDOW = 0.3  # seconds

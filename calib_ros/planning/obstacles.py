@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.settings import Section
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
-from calib_ros.settings import Section
 
 _FLOOR_SIZE = 100.0  # metres
 _CLEARANCE, _LEAST_CLEARANCE = 0.02, 0.001

@@ -8,13 +8,13 @@ import numpy as np
 
 from calib_ros.analysis.calibration import calibrate
 from calib_ros.analysis.validation import CALIBRATED
-from calib_ros.arrays import Array
-from calib_ros.errors import CalibError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.planning.pose_plan import Region, plan_poses
-from calib_ros.samples import Samples
-from calib_ros.units import shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, UnreachableError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, UnreachableError, row_listing
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.planning.reaching import directions_along, nominal_aims
 from calib_ros.planning.smooth_correction import corrected, pose_errors
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 _BLEND = 0.5  # seconds in which a trajectory passes from its start to the corrected path
 

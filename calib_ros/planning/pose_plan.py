@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.uncertainty import WORKSPACE_POSES
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import Samples, concatenate
+from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.planning.clear_tours import ClearTour
@@ -18,9 +20,7 @@ from calib_ros.planning.design import Coverage, Design
 from calib_ros.planning.reaching import dexterity
 from calib_ros.planning.tours import approaches
 from calib_ros.planning.what_is_known import Knowledge, knowledge
-from calib_ros.progress import doing
-from calib_ros.samples import Samples, concatenate
-from calib_ros.units import shown
+from calib_ros.runtime.progress import doing
 
 _CANDIDATES = 2500
 _MOST_POSES = 1000

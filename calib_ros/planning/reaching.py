@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import UnreachableError, listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import UnreachableError, listing
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.inverse import limited, newton, with_ridge
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import nominal_values
-from calib_ros.progress import doing
-from calib_ros.samples import Samples
+from calib_ros.runtime.progress import doing
 
 UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (
     "unreachable",

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import listing
 from calib_ros.geometry import transforms
 from calib_ros.planning.link_poses import LinkPoses
 from calib_ros.planning.obstacles import Box, Obstacles

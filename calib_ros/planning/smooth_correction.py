@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.samples import Samples
 from calib_ros.geometry import rotations, transforms
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.samples import Samples
 
 _LEVER = 0.02  # metres of error that count as one radian: the position comes first
 # The damping is this many times the error that is left, times the Jacobian's size. It outweighs the

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, UnreachableError, row_listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, UnreachableError, row_listing
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.mechanisms.joints import Joints
 from calib_ros.mechanisms.robot import Robot
-from calib_ros.parameters import nominal_values
-from calib_ros.samples import Samples
 
 APPROACH = 0.1  # of a small step: how far a joint backs off, to arrive from a given side
 _POINT_SPACING = 0.05  # seconds

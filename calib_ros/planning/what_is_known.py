@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, SampleError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, SampleError
+from calib_ros.basics.samples import Samples
+from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import fit
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import with_frames_of_urdf
 from calib_ros.measurements.camera import Camera
-from calib_ros.samples import Samples
-from calib_ros.units import shown
 
 _USUAL_NOISE = {"m": 5e-5, "rad": 2e-4, "px": 0.2}
 _MARKER_RADIUS = 0.05

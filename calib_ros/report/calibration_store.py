@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from calib_ros.analysis.calibration import Calibration
-from calib_ros.errors import FileError, suggest
+from calib_ros.basics.errors import FileError, suggest
 from calib_ros.formats.calibration_file import load_calibration
 from calib_ros.formats.text_files import read_text, write_text
 from calib_ros.report.results import save_calibration

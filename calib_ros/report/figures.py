@@ -16,11 +16,11 @@ from calib_ros.analysis.identifiability import Identifiability
 from calib_ros.analysis.learning_curve import CurvePoint
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.analysis.validation import CALIBRATED, HeldOut, Sizes
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.units import converted, shown, shown_unit
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.shared_errors import InImage
 from calib_ros.report.summary import stage_titles
-from calib_ros.units import converted, shown, shown_unit
 
 Figure = dict[str, Any]
 

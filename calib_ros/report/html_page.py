@@ -16,13 +16,13 @@ from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.identifiability import DETERMINED, ON_PRIOR, TRADES
 from calib_ros.analysis.learning_curve import learning_curve
 from calib_ros.analysis.validation import measure
-from calib_ros.arrays import median
+from calib_ros.basics.arrays import median
+from calib_ros.basics.parameters import Role
+from calib_ros.basics.units import converted, shown, shown_unit
 from calib_ros.estimation.problem import Problem
 from calib_ros.formats.sample_table import format_samples
-from calib_ros.parameters import Role
 from calib_ros.report import figures, robot_figures, summary
 from calib_ros.report.figures import Figure
-from calib_ros.units import converted, shown, shown_unit
 from calib_ros.urdf import elements
 
 _MOST_OUTLIERS = 500

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.estimation.model import Model
 from calib_ros.formats.sample_table import format_rows
 from calib_ros.mechanisms.joint_map import JointMap

@@ -9,17 +9,17 @@ from urllib.parse import quote
 import yaml
 
 from calib_ros.analysis.calibration import Calibration, rigid_model
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import Role
 from calib_ros.formats.calibration_file import format_calibration, frame_entry
 from calib_ros.formats.camera_info import format_camera_info
 from calib_ros.formats.text_files import write_error, write_text
 from calib_ros.geometry import transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.measurements.camera_parameters import TARGET_SIZE
-from calib_ros.parameters import Role
-from calib_ros.progress import doing
 from calib_ros.report.html_page import html_report
 from calib_ros.report.joint_tables import joint_tables
+from calib_ros.runtime.progress import doing
 
 PARAMETERS_VERSION = 1
 _PARAMETERS_HEAD = """\

@@ -9,11 +9,11 @@ import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.joint_residuals import joint_residuals
-from calib_ros.arrays import Array
-from calib_ros.parameters import nominal_values
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.units import converted
 from calib_ros.report.figures import BLUE, GREY, RED, Figure, axis, flat, points, rounded, spatial
 from calib_ros.report.joint_tables import joint_tables
-from calib_ros.units import converted
 
 _SHOWN = 0.08  # the largest correction is drawn as about this share of the robot's size
 _MOST_POINTS = 400

@@ -18,16 +18,16 @@ from calib_ros.analysis.validation import (
     Errors,
     HeldOut,
 )
-from calib_ros.arrays import Array
-from calib_ros.errors import listing
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import listing
+from calib_ros.basics.parameters import FAMILY_UNITS, Role
+from calib_ros.basics.samples import NOISE_COLUMNS
+from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import mounts
 from calib_ros.geometry import transforms
-from calib_ros.parameters import FAMILY_UNITS, Role
-from calib_ros.samples import NOISE_COLUMNS
-from calib_ros.units import shown
 
 _STAGE_TITLES = {
     NOMINAL: "before: nominal",

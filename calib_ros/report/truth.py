@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from calib_ros.analysis.uncertainty import error_map
-from calib_ros.arrays import Array, rms
+from calib_ros.basics.arrays import Array, rms
+from calib_ros.basics.parameters import nominal_values
+from calib_ros.basics.units import shown
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import nominal_values
 from calib_ros.report.summary import table
-from calib_ros.units import shown
 
 
 def comparison_with_truth(fitted: Model, truth: Model) -> str:

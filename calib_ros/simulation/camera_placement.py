@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.parameters import nominal_values
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import with_frames_of_urdf
 from calib_ros.geometry import rotations, transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import nominal_values
 
 _POSES, _PLACES = 3000, 40
 _FACING_BACK = transforms.from_parts(np.diag([1.0, -1.0, -1.0]), np.zeros(3))

@@ -6,11 +6,11 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError
+from calib_ros.basics.samples import POSITION_COLUMNS, Samples, named
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
-from calib_ros.samples import POSITION_COLUMNS, Samples, named
 
 _KNOTS = 4096  # of a rough curve, which then repeats
 _KNOTS_A_STEP = 100  # in a joint's small step

@@ -9,8 +9,10 @@ import numpy as np
 
 from calib_ros.analysis.calibration import Calibration
 from calib_ros.analysis.verdict import Verdict
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, UnreachableError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, UnreachableError
+from calib_ros.basics.parameters import Parameter, Role, nominal_values
+from calib_ros.basics.samples import LAGS, Samples, concatenate, lag_columns, named
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
@@ -19,9 +21,7 @@ from calib_ros.measurements.scene import PoseErrors
 from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.inverse import solve_joints
 from calib_ros.mechanisms.robot import BASE, TOOL
-from calib_ros.parameters import Parameter, Role, nominal_values
-from calib_ros.progress import doing
-from calib_ros.samples import LAGS, Samples, concatenate, lag_columns, named
+from calib_ros.runtime.progress import doing
 from calib_ros.simulation.camera_placement import with_cameras_placed
 from calib_ros.simulation.imperfections import HiddenErrors, Imperfections
 

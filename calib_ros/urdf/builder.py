@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.urdf.rewrite import origin_attributes, spaced
 from calib_ros.urdf.tree import Mimic
 

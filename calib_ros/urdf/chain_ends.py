@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from calib_ros.errors import listing
+from calib_ros.basics.errors import listing
 from calib_ros.urdf.tree import Joint, Tree
 
 # Names of a flange, in the order of preference.

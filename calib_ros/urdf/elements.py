@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from calib_ros.errors import UrdfError
+from calib_ros.basics.errors import UrdfError
 
 _DEEPEST = 100
 

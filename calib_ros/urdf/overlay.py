@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.errors import UrdfError
+from calib_ros.basics.errors import UrdfError
 from calib_ros.urdf.rewrite import with_fixed_link, with_origins
 from calib_ros.urdf.tree import Joint, Tree
 

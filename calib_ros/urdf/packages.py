@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from calib_ros.settings import Section
+from calib_ros.basics.settings import Section
 
 _LEVELS = 3  # of folders above a package, and below each of them, in which its neighbours lie
 

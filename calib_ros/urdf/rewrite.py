@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from html import escape
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import transforms
 from calib_ros.urdf import elements
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.urdf import elements
 from calib_ros.urdf.tree import numbers_of, origin_of
 

@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import UrdfError, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import UrdfError, suggest
 from calib_ros.geometry import transforms
 from calib_ros.urdf import elements
 from calib_ros.urdf.elements import Element

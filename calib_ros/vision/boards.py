@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import suggest
-from calib_ros.settings import Section
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import suggest
+from calib_ros.basics.settings import Section
 from calib_ros.vision.opencv import DICTIONARIES, marker_cells
 
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError
 from calib_ros.vision.lens import Lens
 from calib_ros.vision.opencv import opencv
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, suggest
-from calib_ros.settings import Section
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, suggest
+from calib_ros.basics.settings import Section
 
 PINHOLE = ("fx", "fy", "cx", "cy")
 # Each model's coefficients, in the order of a CameraInfo's `d`.

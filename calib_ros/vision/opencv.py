@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import FileError
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import FileError
 
 # With the number of markers in each.
 DICTIONARIES = {

@@ -6,7 +6,7 @@ it leaves a quadratic form in the rotation's nine entries, which is minimised fr
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.geometry.base_and_tool import descended, spread_rotations
 from calib_ros.vision.target import Target

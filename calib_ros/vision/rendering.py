@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 from calib_ros.vision.boards import Board
 from calib_ros.vision.lens import Lens
 from calib_ros.vision.opencv import opencv

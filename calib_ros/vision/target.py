@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, rotations, transforms
-from calib_ros.settings import Section
 from calib_ros.vision.boards import Board
 
 _SAME = 1e-4  # of the target's size

@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
-from calib_ros.samples import POSE_COLUMNS
+from calib_ros.basics.samples import POSE_COLUMNS
 from calib_ros.srv import Capture
 
 PATIENCE = 40.0

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from calib_ros.errors import FileError
+from calib_ros.basics.errors import FileError
 from calib_ros.formats.bag_storage.mcap_file import McapFile
 from calib_ros.formats.bag_storage.ros1_file import Ros1File
 from calib_ros.formats.bag_storage.sqlite_file import SIDE_FILES, SqliteFile

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 
-from calib_ros.errors import FileError
+from calib_ros.basics.errors import FileError
 from calib_ros.formats.grid import Grid
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
 from calib_ros.formats.grid import Grid, Rows
 from calib_ros.formats.table_layout import MATRIX_COLUMNS
 

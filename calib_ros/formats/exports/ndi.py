@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
 from calib_ros.formats.grid import Grid, Rows, name_and_unit
 
 _MISSING = -1e28  # and anything below

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
 from calib_ros.formats.grid import Grid, Rows, frame_times
 
 _KEY = re.compile(r"(?!NULL|NAN|INF)[A-Z][A-Z_]+")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from calib_ros.errors import SampleError
+from calib_ros.basics.errors import SampleError
 from calib_ros.formats.grid import Grid, Rows, frame_times
 
 SECTIONS = ("Objects", "Segments", "Trajectories", "Devices", "Joints", "Model Outputs")

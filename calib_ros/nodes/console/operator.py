@@ -14,7 +14,8 @@ from rclpy.action import ActionClient
 from rclpy.node import Node
 
 from calib_ros.action import RunCalibration
-from calib_ros.errors import CalibError
+from calib_ros.basics.errors import CalibError
+from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.sample_files import load_samples
 from calib_ros.msg import Result
@@ -26,7 +27,6 @@ from calib_ros.nodes.waiting import Cancelled, Waiter, steady_timer
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.outlook import Outlook, coverage, outlook
 from calib_ros.planning.pose_plan import Region, plan_poses
-from calib_ros.samples import Samples
 from calib_ros.srv import Apply, Calibrate, Capture, GetSamples, RemoveSample
 
 PARTS = 24  # of a joint's range

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import SampleError, row_listing, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import SampleError, row_listing, suggest
 
 POSITION_COLUMNS = ("x", "y", "z")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import Field, field
 from typing import Any, TypeVar
 
-from calib_ros.errors import CellError
+from calib_ros.basics.errors import CellError
 
 Value = TypeVar("Value")
 _WORDS = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}

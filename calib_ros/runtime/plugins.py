@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from calib_ros.settings import Section
+from calib_ros.basics.settings import Section
 
 Kind = TypeVar("Kind")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _LARGEST = 20_000  # numbers in one argument; larger results are not worth their memory

@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from calib_ros.arrays import Array
+from calib_ros.basics.arrays import Array
 
 # One sigma of each family of parameters, where the search for its true size starts.
 # That of a spool is its error at the usual travel, that of compliance the sag under a joint's

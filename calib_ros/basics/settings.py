@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from calib_ros.arrays import Array
-from calib_ros.errors import CellError, suggest
+from calib_ros.basics.arrays import Array
+from calib_ros.basics.errors import CellError, suggest
 
 # Gives the URDF text of a file that the cell names, expanded with these xacro arguments.
 UrdfReader = Callable[[str, Mapping[str, str]], str]

@@ -2,7 +2,7 @@
 
 import math
 
-from calib_ros.errors import CellError, suggest
+from calib_ros.basics.errors import CellError, suggest
 
 # For each unit inside: the unit shown, and how many of it make one.
 _SHOWN = {

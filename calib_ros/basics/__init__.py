@@ -1,0 +1,1 @@
+"""What every layer speaks in: samples, parameters, units, settings and errors."""

@@ -1,0 +1,1 @@
+"""How the work runs: caches, progress, threads and plugins."""
