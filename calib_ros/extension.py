@@ -1,11 +1,11 @@
 """All that another package needs to add a mechanism or a measurement. See docs/extending.md."""
 
 from calib_ros.basics.parameters import angle, length
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import COMMON_KEYS as MECHANISM_KEYS
+from calib_ros.kinematics.mechanism import Kinematics, Mechanism
 from calib_ros.measurements.measurement import COMMON_KEYS as MEASUREMENT_KEYS
 from calib_ros.measurements.measurement import Measurement, Observations, Residuals, Source
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import COMMON_KEYS as MECHANISM_KEYS
-from calib_ros.mechanisms.mechanism import Kinematics, Mechanism
 
 __all__ = [
     "MEASUREMENT_KEYS",

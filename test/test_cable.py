@@ -27,8 +27,8 @@ from calib_ros import (
 from calib_ros.analysis.drift import DriftMonitor
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.cable_paths import Pulleys, paths
-from calib_ros.mechanisms.tension import evenness
+from calib_ros.kinematics.cable_paths import Pulleys, paths
+from calib_ros.kinematics.tension import evenness
 from calib_ros.planning.tours import move_in_agreement
 
 

@@ -28,7 +28,7 @@ from calib_ros.analysis.drift import DriftMonitor
 from calib_ros.basics.samples import named
 from calib_ros.formats.camera_info import load_lens
 from calib_ros.formats.cell_file import build_cell
-from calib_ros.mechanisms.robot import TOOL
+from calib_ros.robot.robot import TOOL
 from calib_ros.simulation.live_robot import LiveRobot
 from calib_ros.urdf.overlay import Overlay
 from calib_ros.urdf.tree import Tree

@@ -15,7 +15,7 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.measurements import MEASUREMENTS
 from calib_ros.mechanisms import MECHANISMS
-from calib_ros.mechanisms.joint_terms import JOINT_TERMS
+from calib_ros.robot.joint_terms import JOINT_TERMS
 
 ROBOTS = [
     "awkward",

@@ -8,7 +8,7 @@ from calib_ros import cell_from_dict, plan_poses
 from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.isolation import isolated_environment
-from calib_ros.mechanisms.joints import Joints
+from calib_ros.kinematics.joints import Joints
 
 LIMIT = '<limit lower="-3.1416" upper="3.1416" effort="150" velocity="3"/>'
 

@@ -17,8 +17,8 @@ from calib_ros import (
 from calib_ros.analysis.drift import DriftMonitor
 from calib_ros.analysis.uncertainty import error_map
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.planning.reaching import nominal_aims
+from calib_ros.robot.robot import BASE, TOOL
 from scenarios.common import points, rms, shipped
 
 MOUNTED = {"base": {"xyz": [1, 0, 0]}, "tool": {"xyz": [0.03, 0, 0.05]}}

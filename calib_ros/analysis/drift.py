@@ -13,7 +13,7 @@ from calib_ros.basics.parameters import Role
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
-from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.robot.robot import BASE, TOOL
 
 WINDOW = 20  # samples
 _SPANS = (6, 10, 14, WINDOW)  # the change may lie this many samples back

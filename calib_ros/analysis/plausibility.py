@@ -26,7 +26,7 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.geometry.linear import independent_columns
-from calib_ros.mechanisms.robot import TOOL
+from calib_ros.robot.robot import TOOL
 
 # In typical tolerances.
 _FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0

@@ -12,7 +12,7 @@ from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import BASE
+from calib_ros.robot.robot import BASE
 from calib_ros.runtime.progress import doing
 
 

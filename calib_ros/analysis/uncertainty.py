@@ -13,7 +13,7 @@ from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model, position_sigmas
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import require_reached
+from calib_ros.robot.robot import require_reached
 from calib_ros.runtime.progress import doing
 
 WORKSPACE_POSES = 300

@@ -12,7 +12,7 @@ from calib_ros.basics.errors import CaptureError, listing
 from calib_ros.basics.units import joint_unit_sizes
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
-from calib_ros.mechanisms.joints import Joints
+from calib_ros.kinematics.joints import Joints
 
 # A joint's row: its value, where it last counted as moving, in which direction, and when.
 VALUE, _ANCHOR, DIRECTION, MOVED_AT = range(4)

@@ -14,8 +14,8 @@ from calib_ros.capture.instrument import OUT_OF_VIEW, Instrument
 from calib_ros.capture.joint_tracks import DIRECTION, MOVED_AT, VALUE, JointTracks
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
+from calib_ros.kinematics.joints import Joints
 from calib_ros.measurements.measurement import Source
-from calib_ros.mechanisms.joints import Joints
 
 _SPARE_MEMORY = 5.0  # seconds kept beyond one window, for a stream that runs late
 _LATE = 2.0  # seconds; a stream that is further behind has a clock of its own

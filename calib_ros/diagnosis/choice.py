@@ -15,7 +15,7 @@ from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.robot.robot import BASE, TOOL
 
 # All are logarithms of odds.
 _PRICE = 6.0  # of one more mistake

@@ -12,7 +12,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.corrections import JointCorrection
 from calib_ros.diagnosis.reading import Reading
-from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.mechanisms.urdf_chain import UrdfChain
 from calib_ros.urdf.tree import Tree
 

@@ -14,7 +14,7 @@ from calib_ros.diagnosis.contact_screen import motion
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import best_sightings, start_frames, with_artefacts
-from calib_ros.mechanisms.robot import TOOL
+from calib_ros.robot.robot import TOOL
 
 _FLOOR = 1e-5
 

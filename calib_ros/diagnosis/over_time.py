@@ -22,7 +22,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.estimation.moves import epochs
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start import with_artefacts
-from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.robot.robot import BASE, TOOL
 
 _PARTS = {"base": BASE, "tool": TOOL}
 _SUSPECT = 22.0  # the fall in chi-square at which a change is worth a fit

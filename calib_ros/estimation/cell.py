@@ -19,7 +19,7 @@ from calib_ros.basics.settings import Section
 from calib_ros.corrections import Corrections
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import Camera
-from calib_ros.mechanisms.robot import Robot
+from calib_ros.robot.robot import Robot
 
 _OF_MEASUREMENTS = (Role.INSTRUMENT, Role.ARTEFACT, Role.CONTACT)
 

@@ -24,7 +24,7 @@ from calib_ros.estimation.shared_errors import outlying_images
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.estimation.solver import MOST_ITERATIONS, Solution, Solver
 from calib_ros.estimation.start import require_solvable, start_frames, with_artefacts
-from calib_ros.mechanisms.robot import require_reached
+from calib_ros.robot.robot import require_reached
 
 _REWEIGHTINGS = 2
 _COARSE = 1000  # samples

@@ -14,7 +14,7 @@ from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.mounts import Placed, placed
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.robot import BATCH, require_reached
+from calib_ros.robot.robot import BATCH, require_reached
 
 
 @dataclass(frozen=True, eq=False)

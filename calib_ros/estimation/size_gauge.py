@@ -10,7 +10,7 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
-from calib_ros.mechanisms.robot import Robot
+from calib_ros.robot.robot import Robot
 
 
 class SizeGauge:

@@ -25,9 +25,9 @@ from calib_ros.geometry import transforms
 from calib_ros.measurements import MEASUREMENTS, Measurement
 from calib_ros.mechanisms import MECHANISMS
 from calib_ros.mechanisms.dh import DenavitHartenberg, with_hayati_angles
-from calib_ros.mechanisms.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
-from calib_ros.mechanisms.robot import Robot
 from calib_ros.planning.obstacles import Obstacles
+from calib_ros.robot.joint_terms import JOINT_TERMS, TERM_PARAMETERS, Compliance
+from calib_ros.robot.robot import Robot
 from calib_ros.runtime.plugins import kind_of
 from calib_ros.urdf.packages import package_path
 

@@ -13,8 +13,8 @@ from calib_ros.basics.units import names_of, unit_named
 from calib_ros.formats.grid import Grid
 from calib_ros.formats.table_layout import MATRIX_COLUMNS, RotationLayout, TableLayout
 from calib_ros.geometry import angle_forms, rotations, transforms
+from calib_ros.kinematics.joints import Joints
 from calib_ros.mechanisms.cartesian import joints_of_poses
-from calib_ros.mechanisms.joints import Joints
 
 _RESERVED = {*POSE_COLUMNS, *LABEL_COLUMNS, "stamp"} - {"image"}
 _UNIT_KEYS = {"m": "length", "rad": "angle", "s": "time"}

@@ -7,9 +7,9 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.measurements.measurement import COMMON_KEYS, Measurement, Observations, Residuals
 from calib_ros.measurements.scene import Scene
-from calib_ros.mechanisms.mechanism import Mechanism
 
 
 class Closure(Measurement):

@@ -13,8 +13,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import Parameter
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.measurements.scene import Scene
-from calib_ros.mechanisms.mechanism import Mechanism
 
 # Keys that every entry of a cell file's `measurements` takes.
 COMMON_KEYS = ("type", "name", "noise")

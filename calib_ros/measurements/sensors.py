@@ -12,6 +12,8 @@ from calib_ros.basics.errors import suggest
 from calib_ros.basics.parameters import Parameter, Role, artefact, nominal_values
 from calib_ros.basics.samples import Samples, named
 from calib_ros.basics.settings import Section
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.measurements.measurement import (
     COMMON_KEYS,
     Measurement,
@@ -20,9 +22,7 @@ from calib_ros.measurements.measurement import (
     Source,
 )
 from calib_ros.measurements.scene import Scene
-from calib_ros.mechanisms.joint_terms import Gain, Harmonics
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.robot.joint_terms import Gain, Harmonics
 
 _TERMS = {term.name: term for term in (Gain, Harmonics)}
 

@@ -1,10 +1,10 @@
 """Mechanisms turn joint values into poses."""
 
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.mechanisms.cable import Cable
 from calib_ros.mechanisms.cartesian import Cartesian
 from calib_ros.mechanisms.closed_chain import ClosedChain
 from calib_ros.mechanisms.dh import DenavitHartenberg
-from calib_ros.mechanisms.mechanism import Mechanism
 from calib_ros.mechanisms.stewart import Stewart
 from calib_ros.mechanisms.three_rps import ThreeRps
 from calib_ros.mechanisms.urdf_chain import UrdfChain

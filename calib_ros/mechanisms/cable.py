@@ -12,18 +12,18 @@ from calib_ros.basics.parameters import Parameter, in_family, length, nominal_va
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
 from calib_ros.geometry.linear import complement
-from calib_ros.mechanisms.cable_paths import Pulleys
-from calib_ros.mechanisms.cable_poses import Rigging, Stance, coordinates_of
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import (
+from calib_ros.kinematics.cable_paths import Pulleys
+from calib_ros.kinematics.cable_poses import Rigging, Stance, coordinates_of
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import (
     COMMON_KEYS,
     GRAVITY,
     Inner,
     Kinematics,
     keep_drawing,
 )
-from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
-from calib_ros.mechanisms.tension import evenness
+from calib_ros.kinematics.platform import URDF_KEYS, Platform, leg_scale
+from calib_ros.kinematics.tension import evenness
 from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 _FREEDOMS = ("x", "y", "z", "rz", "ry", "rx")  # in the order of the coordinates

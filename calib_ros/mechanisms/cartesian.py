@@ -7,10 +7,10 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations
-from calib_ros.mechanisms.axis import SHIFTS, TURNS
-from calib_ros.mechanisms.axis_chain import AxisChain
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import COMMON_KEYS
+from calib_ros.kinematics.axis import SHIFTS, TURNS
+from calib_ros.kinematics.axis_chain import AxisChain
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import COMMON_KEYS
 
 _TYPICAL_TRAVEL = np.array([0.1, 0.1, 0.1, 0.3, 0.3, 0.3])
 

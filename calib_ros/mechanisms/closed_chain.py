@@ -11,10 +11,10 @@ from calib_ros.basics.errors import suggest
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.closure import Closure
-from calib_ros.mechanisms.link_tree import LinkTree
-from calib_ros.mechanisms.loops import Loop
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Inner, Kinematics, Mechanism, keep_drawing
+from calib_ros.kinematics.link_tree import LinkTree
+from calib_ros.kinematics.loop_solver import Closure
+from calib_ros.kinematics.loops import Loop
+from calib_ros.kinematics.mechanism import COMMON_KEYS, Inner, Kinematics, Mechanism, keep_drawing
 from calib_ros.urdf.tree import Joint, Tree
 
 _TURNING = ("revolute", "continuous")

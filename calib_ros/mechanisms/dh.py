@@ -10,10 +10,10 @@ import numpy as np
 from calib_ros.basics.errors import suggest
 from calib_ros.basics.parameters import Parameter, angle, length
 from calib_ros.basics.settings import Section
-from calib_ros.mechanisms.axis import SHIFTS, TURNS
-from calib_ros.mechanisms.axis_chain import AxisChain
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import COMMON_KEYS
+from calib_ros.kinematics.axis import SHIFTS, TURNS
+from calib_ros.kinematics.axis_chain import AxisChain
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import COMMON_KEYS
 
 _AXES = {"theta": TURNS[2], "d": SHIFTS[2], "a": SHIFTS[0], "alpha": TURNS[0], "beta": TURNS[1]}
 _CONVENTIONS = {

@@ -12,9 +12,9 @@ from calib_ros.basics.errors import CellError
 from calib_ros.basics.parameters import Parameter, length, nominal_values, point
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
-from calib_ros.mechanisms.platform import URDF_KEYS, Platform, leg_scale
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import COMMON_KEYS, Kinematics, keep_drawing
+from calib_ros.kinematics.platform import URDF_KEYS, Platform, leg_scale
 from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 # Short Newton steps keep to the straight path in leg lengths from home, and so to its assembly.

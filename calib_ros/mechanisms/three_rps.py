@@ -10,10 +10,10 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import angle, length, nominal_values
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.inverse import solve_joints
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, keep_drawing
-from calib_ros.mechanisms.platform import URDF_KEYS, Platform
+from calib_ros.kinematics.inverse import solve_joints
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.mechanism import COMMON_KEYS, Kinematics, keep_drawing
+from calib_ros.kinematics.platform import URDF_KEYS, Platform
 
 _UP = np.array([0.0, 0.0, 1.0])
 _NEXT = [1, 2, 0]

@@ -7,8 +7,8 @@ from calib_ros.basics.errors import UrdfError
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.link_tree import LinkTree
-from calib_ros.mechanisms.mechanism import COMMON_KEYS, Kinematics, Mechanism
+from calib_ros.kinematics.link_tree import LinkTree
+from calib_ros.kinematics.mechanism import COMMON_KEYS, Kinematics, Mechanism
 from calib_ros.urdf.tree import Tree
 
 

@@ -16,7 +16,7 @@ from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.geometry import transforms
 from calib_ros.measurements.grouped import offset_of_least_scatter
 from calib_ros.mechanisms.cartesian import joints_of_poses
-from calib_ros.mechanisms.robot import TOOL
+from calib_ros.robot.robot import TOOL
 
 _JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
 BODY = {"type": "cartesian", "joints": list(_JOINTS)}

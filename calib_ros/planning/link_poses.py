@@ -7,8 +7,8 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.axis import Axis
-from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.kinematics.axis import Axis
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.urdf.tree import Joint, Tree
 
 

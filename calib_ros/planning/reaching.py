@@ -12,9 +12,9 @@ from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.inverse import limited, newton, with_ridge
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.kinematics.inverse import limited, newton, with_ridge
+from calib_ros.kinematics.joints import Joints
+from calib_ros.robot.robot import BASE, TOOL
 from calib_ros.runtime.progress import doing
 
 UNREACHABLE, SINGULAR, OUT_OF_LIMITS, TOO_LARGE = (

@@ -12,7 +12,7 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.robot import Robot
+from calib_ros.robot.robot import Robot
 
 _LEVER = 0.02  # metres of error that count as one radian: the position comes first
 # The damping is this many times the error that is left, times the Jacobian's size. It outweighs the

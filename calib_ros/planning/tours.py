@@ -11,8 +11,8 @@ from calib_ros.basics.errors import SampleError, UnreachableError, row_listing
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.model import Model
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.robot import Robot
+from calib_ros.kinematics.joints import Joints
+from calib_ros.robot.robot import Robot
 
 APPROACH = 0.1  # of a small step: how far a joint backs off, to arrive from a given side
 _POINT_SPACING = 0.05  # seconds

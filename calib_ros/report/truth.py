@@ -10,8 +10,8 @@ from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.units import shown
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
-from calib_ros.mechanisms.robot import BASE, TOOL
 from calib_ros.report.summary import table
+from calib_ros.robot.robot import BASE, TOOL
 
 
 def comparison_with_truth(fitted: Model, truth: Model) -> str:

@@ -11,7 +11,7 @@ from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import with_frames_of_urdf
 from calib_ros.geometry import rotations, transforms
 from calib_ros.measurements.camera import Camera
-from calib_ros.mechanisms.robot import BASE, TOOL
+from calib_ros.robot.robot import BASE, TOOL
 
 _POSES, _PLACES = 3000, 40
 _FACING_BACK = transforms.from_parts(np.diag([1.0, -1.0, -1.0]), np.zeros(3))

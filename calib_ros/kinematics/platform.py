@@ -10,7 +10,7 @@ from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.settings import Section
 from calib_ros.basics.units import shown
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.kinematics.mechanism import Mechanism
 from calib_ros.urdf.builder import UrdfBuilder
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Tree

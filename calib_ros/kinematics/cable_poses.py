@@ -8,7 +8,7 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations, transforms
-from calib_ros.mechanisms.cable_paths import Paths, Pulleys, paths
+from calib_ros.kinematics.cable_paths import Paths, Pulleys, paths
 
 # Each is (the longest step in radians or cable lengths, the most steps); the second retries.
 _SCHEDULES = ((0.25, 40), (0.02, 300))

@@ -11,8 +11,8 @@ from calib_ros.basics.errors import CellError, listing
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import rotations
 from calib_ros.geometry.linear import complement, independent_columns
-from calib_ros.mechanisms.link_tree import Frames, LinkTree
-from calib_ros.mechanisms.loops import Loop
+from calib_ros.kinematics.link_tree import Frames, LinkTree
+from calib_ros.kinematics.loops import Loop
 from calib_ros.runtime.memo import remembers_last, solved_from_last
 
 # Each is (the longest step in radians or sizes, the most steps); the second retries.

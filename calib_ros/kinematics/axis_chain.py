@@ -9,8 +9,8 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.axis import Axis
-from calib_ros.mechanisms.mechanism import Kinematics, Mechanism
+from calib_ros.kinematics.axis import Axis
+from calib_ros.kinematics.mechanism import Kinematics, Mechanism
 from calib_ros.urdf.builder import UrdfBuilder
 from calib_ros.urdf.tree import Mimic
 

@@ -9,10 +9,10 @@ from calib_ros.basics.parameters import in_family, nominal_values
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.joint_field import JointField
-from calib_ros.mechanisms.joint_map import JointMap
-from calib_ros.mechanisms.joint_term import JointTerm
-from calib_ros.mechanisms.mechanism import GRAVITY, Mechanism
+from calib_ros.kinematics.mechanism import GRAVITY, Mechanism
+from calib_ros.robot.joint_field import JointField
+from calib_ros.robot.joint_map import JointMap
+from calib_ros.robot.joint_term import JointTerm
 
 _WAVES = ("sin_1", "sin_2", "cos_1", "cos_2")
 

@@ -11,9 +11,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import UrdfError
 from calib_ros.basics.parameters import nominal_values
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.axis import Axis, shares
-from calib_ros.mechanisms.joints import Joints
-from calib_ros.mechanisms.placement import Placement, Placements
+from calib_ros.kinematics.axis import Axis, shares
+from calib_ros.kinematics.joints import Joints
+from calib_ros.kinematics.placement import Placement, Placements
 from calib_ros.runtime.memo import remembers_last
 from calib_ros.urdf.rewrite import with_origins
 from calib_ros.urdf.tree import Joint, Mimic, Tree

@@ -12,7 +12,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CellError
 from calib_ros.basics.parameters import Parameter
 from calib_ros.basics.settings import Section
-from calib_ros.mechanisms.joints import Joints
+from calib_ros.kinematics.joints import Joints
 from calib_ros.urdf.builder import UrdfBuilder
 
 # Keys of a cell file's `mechanism` that every type takes.

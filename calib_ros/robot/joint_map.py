@@ -12,8 +12,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import Parameter
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
-from calib_ros.mechanisms.joint_term import FreeFormTerm
-from calib_ros.mechanisms.joints import Joints
+from calib_ros.kinematics.joints import Joints
+from calib_ros.robot.joint_term import FreeFormTerm
 
 # In cycles a turn. Gears leave their largest errors at 10 to 26, and smaller ones up to 130.
 _FAST, _FASTEST = 40.0, 130.0

@@ -13,12 +13,12 @@ from calib_ros.basics.errors import UnreachableError, row_listing
 from calib_ros.basics.parameters import WIDE_SIGMAS, Parameter, Role, nominal_values
 from calib_ros.basics.samples import Samples
 from calib_ros.geometry import transforms
-from calib_ros.mechanisms.joint_map import JointMap
-from calib_ros.mechanisms.joint_term import FreeFormTerm, JointTerm
-from calib_ros.mechanisms.joint_terms import Backlash
-from calib_ros.mechanisms.latency import LATENCY, joints_before
-from calib_ros.mechanisms.mechanism import Mechanism
-from calib_ros.mechanisms.placement import Placement, Placements
+from calib_ros.kinematics.mechanism import Mechanism
+from calib_ros.kinematics.placement import Placement, Placements
+from calib_ros.robot.joint_map import JointMap
+from calib_ros.robot.joint_term import FreeFormTerm, JointTerm
+from calib_ros.robot.joint_terms import Backlash
+from calib_ros.robot.latency import LATENCY, joints_before
 
 _TOOL_SIGMAS = {**WIDE_SIGMAS, "m": 1.0}
 

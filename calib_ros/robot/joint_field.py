@@ -11,7 +11,7 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
-from calib_ros.mechanisms.joint_term import FreeFormTerm
+from calib_ros.robot.joint_term import FreeFormTerm
 
 _LEVEL = 3.0  # spreads from the centre, towards which the field levels off
 _MOST_FOR_A_CUBIC = 6  # joints; with more it is a quadratic, to keep its parameters few

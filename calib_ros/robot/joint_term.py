@@ -12,7 +12,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import TYPICAL_TOLERANCES, Parameter, Role
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
-from calib_ros.mechanisms.mechanism import Mechanism
+from calib_ros.kinematics.mechanism import Mechanism
 
 
 class JointTerm(ABC):

@@ -1,0 +1,1 @@
+"""What mechanisms are built from: chains, loops, cables and their solvers."""

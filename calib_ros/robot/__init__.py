@@ -1,0 +1,1 @@
+"""A mechanism with its base, its tool and its joint terms."""
