@@ -4,8 +4,8 @@ from calib_ros.basics.parameters import angle, length
 from calib_ros.kinematics.joints import Joints
 from calib_ros.kinematics.mechanism import COMMON_KEYS as MECHANISM_KEYS
 from calib_ros.kinematics.mechanism import Kinematics, Mechanism
-from calib_ros.measurements.measurement import COMMON_KEYS as MEASUREMENT_KEYS
-from calib_ros.measurements.measurement import Measurement, Observations, Residuals, Source
+from calib_ros.sensing.measurement import COMMON_KEYS as MEASUREMENT_KEYS
+from calib_ros.sensing.measurement import Measurement, Observations, Residuals, Source
 
 __all__ = [
     "MEASUREMENT_KEYS",

@@ -10,7 +10,7 @@ from calib_ros.capture.pairing import Pairing
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import RestWatch
 from calib_ros.kinematics.joints import Joints
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 
 def stairs(time):

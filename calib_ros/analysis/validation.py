@@ -21,8 +21,8 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.refits import refits_of
 from calib_ros.estimation.solver import Solver
 from calib_ros.estimation.start import with_artefacts
-from calib_ros.measurements.measurement import Channel
 from calib_ros.runtime.progress import doing
+from calib_ros.sensing.measurement import Channel
 
 NOMINAL, BASE_AND_TOOL, CALIBRATED = "nominal", "base_and_tool", "calibrated"
 URDF_ALONE, RIGID = "urdf_alone", "rigid"

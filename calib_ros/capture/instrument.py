@@ -13,7 +13,7 @@ from calib_ros.basics.units import joint_unit_sizes, shown
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track
 from calib_ros.geometry import rotations
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 OUT_OF_VIEW = "the target is not in view"
 _FARTHEST = 100.0  # metres; a tracker that reads more is probably not in metres

@@ -23,8 +23,8 @@ from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import transforms
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import IMAGE_TOPIC
-from calib_ros.measurements.measurement import Source
 from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
+from calib_ros.sensing.measurement import Source
 
 
 @dataclass(frozen=True)

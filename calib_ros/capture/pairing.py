@@ -15,7 +15,7 @@ from calib_ros.capture.joint_tracks import DIRECTION, MOVED_AT, VALUE, JointTrac
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.streams import Track, Traffic
 from calib_ros.kinematics.joints import Joints
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 _SPARE_MEMORY = 5.0  # seconds kept beyond one window, for a stream that runs late
 _LATE = 2.0  # seconds; a stream that is further behind has a clock of its own

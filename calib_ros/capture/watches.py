@@ -17,7 +17,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CaptureError
 from calib_ros.basics.samples import LAGS, Samples
 from calib_ros.capture.pairing import Pairing
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 _STEP = 0.05  # windows end on multiples of this many seconds
 

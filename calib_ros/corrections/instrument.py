@@ -19,7 +19,7 @@ from calib_ros.basics.samples import (
 )
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import angle_forms, rotations
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 # The last is what remains of xyzw after it was taken for wxyz.
 QUATERNION_ORDERS = ("xyzw", "wxyz", "yzwx")

@@ -14,7 +14,7 @@ from calib_ros.basics.settings import Section
 from calib_ros.corrections.instrument import InstrumentCorrection
 from calib_ros.corrections.joints import JointCorrection
 from calib_ros.corrections.rows import ROW_KEYS, RowCorrection
-from calib_ros.measurements.measurement import Source
+from calib_ros.sensing.measurement import Source
 
 
 @dataclass(frozen=True, eq=False)

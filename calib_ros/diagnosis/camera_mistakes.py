@@ -19,7 +19,7 @@ from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.measurements.camera import Camera
-from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
+from calib_ros.sensing.camera_parameters import INTRINSICS, TARGET_SIZE
 
 _WORTH_A_FIT = 0.0  # the logarithm of the odds, by the linear test
 _STRAINED = 1.5  # typical tolerances: the geometry may have taken the mistake up

@@ -11,7 +11,7 @@ from calib_ros.basics.errors import CalibError
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
-from calib_ros.measurements.measurement import Observations
+from calib_ros.sensing.measurement import Observations
 
 _LEVER = 0.1  # metres of motion that a radian of turn counts for
 

@@ -21,7 +21,7 @@ from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import angle_forms
 from calib_ros.measurements import Measurement
 from calib_ros.measurements.camera import Camera
-from calib_ros.measurements.camera_parameters import TARGET_SIZE
+from calib_ros.sensing.camera_parameters import TARGET_SIZE
 
 # Metres per unit, with the unit's names in words and in a table's layout.
 LENGTH_UNITS = {

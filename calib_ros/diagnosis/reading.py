@@ -15,9 +15,9 @@ from calib_ros.basics.samples import QUATERNION_COLUMNS, Samples, named
 from calib_ros.corrections import Corrections, InstrumentCorrection, JointCorrection, RowCorrection
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import angle_forms, rotations, transforms
-from calib_ros.measurements.camera_parameters import INTRINSICS
-from calib_ros.measurements.tracked import Tracked
 from calib_ros.mechanisms.cartesian import Cartesian, joints_of_poses
+from calib_ros.sensing.camera_parameters import INTRINSICS
+from calib_ros.sensing.tracked import Tracked
 
 Item = TypeVar("Item")
 OF_TOOL, OF_JOINTS = "rotation", "joint_pose.rotation"  # keys of `Samples.angles`

@@ -20,7 +20,7 @@ from calib_ros.diagnosis.reading import OF_JOINTS, OF_TOOL, Reading, angles_of, 
 from calib_ros.diagnosis.subsets import Subset
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import transforms
-from calib_ros.measurements.measurement import Sightings
+from calib_ros.sensing.measurement import Sightings
 
 _TIED = 0.25  # in the logarithm of the misfit
 _MOST_TIED = 5

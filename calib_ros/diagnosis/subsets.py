@@ -12,7 +12,7 @@ from calib_ros.corrections.rows import without_epochs
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.start_of_moves import longest_stand
 from calib_ros.measurements import Measurement
-from calib_ros.measurements.measurement import Sightings
+from calib_ros.sensing.measurement import Sightings
 
 _SIGHTINGS = 16
 _CONTACTS, _OF_A_GROUP = 48, 16

@@ -12,7 +12,7 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.geometry import rotations, transforms
-from calib_ros.measurements.measurement import Sightings
+from calib_ros.sensing.measurement import Sightings
 
 _KEPT = 0.8  # of the rows: the others may be outliers
 _FLOOR = 1e-5

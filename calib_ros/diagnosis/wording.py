@@ -16,7 +16,7 @@ from calib_ros.diagnosis.reading import OF_JOINTS, CameraChange, Reading, can_tu
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import angle_forms
-from calib_ros.measurements.camera_parameters import INTRINSICS, TARGET_SIZE
+from calib_ros.sensing.camera_parameters import INTRINSICS, TARGET_SIZE
 
 _JOINT_UNITS = {DEGREE: ("degrees", "deg"), MILLIMETRE: ("millimetres", "mm")}
 _SURELY_OFF = 3.0  # sigmas

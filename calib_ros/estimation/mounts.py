@@ -18,8 +18,8 @@ from calib_ros.basics.parameters import nominal_values
 from calib_ros.basics.units import shown
 from calib_ros.estimation.cell import Cell
 from calib_ros.geometry import rotations, transforms
-from calib_ros.measurements.tracked import Tracked
 from calib_ros.robot.robot import BASE, TOOL
+from calib_ros.sensing.tracked import Tracked
 from calib_ros.urdf.rewrite import with_fixed_link, with_origins
 from calib_ros.urdf.tree import Joint, Tree
 

@@ -16,7 +16,7 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import OUTLIER_WEIGHT
 from calib_ros.estimation.shared_errors import SharedErrors, Whitening
 from calib_ros.estimation.solver import Solution
-from calib_ros.measurements.measurement import Channel, Observations
+from calib_ros.sensing.measurement import Channel, Observations
 
 _SHARES = np.append(0.0, np.geomspace(1e-4, 1.5, 60))  # of the residuals' mean square
 _LIKELIER = 3.0  # the logarithm of the odds that a share is real

@@ -15,8 +15,8 @@ from calib_ros.estimation.linear import Reduced
 from calib_ros.estimation.moves import Chain, Moves
 from calib_ros.estimation.shared_errors import InImage, SharedErrors, Whitening
 from calib_ros.estimation.size_gauge import SizeGauge
-from calib_ros.measurements.measurement import Channel, Observations, Residuals
 from calib_ros.robot.robot import BATCH
+from calib_ros.sensing.measurement import Channel, Observations, Residuals
 
 Piece = tuple[int, slice, Array, Array]
 

@@ -15,7 +15,7 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import Parameter
 from calib_ros.estimation.linear import MANY, Linearisation, Posterior
-from calib_ros.measurements.measurement import Channel
+from calib_ros.sensing.measurement import Channel
 
 _TYPICAL_NOISE = {"m": 1e-4, "rad": 1e-3, "px": 0.3}
 _LEAST_NOISE = 1e-9

@@ -13,8 +13,8 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.start_of_moves import first_moves, longest_stand, places
 from calib_ros.geometry import transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses, find_base_and_tool
-from calib_ros.measurements.measurement import Sightings
 from calib_ros.robot.robot import BASE, TOOL, require_reached
+from calib_ros.sensing.measurement import Sightings
 
 
 def require_solvable(problem: Problem) -> None:

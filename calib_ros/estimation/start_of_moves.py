@@ -11,7 +11,7 @@ from calib_ros.estimation.moves import epochs, stands_of
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import point_sets, rotations, transforms
 from calib_ros.geometry.base_and_tool import base_from_known_poses
-from calib_ros.measurements.measurement import Sightings
+from calib_ros.sensing.measurement import Sightings
 
 Places = dict[int, Array]  # by epoch, (4, 4)
 

@@ -15,12 +15,12 @@ from calib_ros.basics.parameters import Parameter, nominal_values
 from calib_ros.basics.samples import Samples, named
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.measurements.camera_parameters import (
+from calib_ros.sensing.camera_parameters import (
     OwnFrames,
     identified,
     lens_parameters,
 )
-from calib_ros.measurements.measurement import (
+from calib_ros.sensing.measurement import (
     COMMON_KEYS,
     Measurement,
     Observations,
@@ -28,8 +28,8 @@ from calib_ros.measurements.measurement import (
     Sightings,
     Source,
 )
-from calib_ros.measurements.scene import Scene
-from calib_ros.measurements.tracked import MOUNT_KEYS, Tracked
+from calib_ros.sensing.scene import Scene
+from calib_ros.sensing.tracked import MOUNT_KEYS, Tracked
 from calib_ros.vision import flips
 from calib_ros.vision.lens import DISTORTIONS, PINHOLE, Lens
 from calib_ros.vision.perspective import poses_from_rays

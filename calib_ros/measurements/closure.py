@@ -8,8 +8,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.kinematics.mechanism import Mechanism
-from calib_ros.measurements.measurement import COMMON_KEYS, Measurement, Observations, Residuals
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.measurement import COMMON_KEYS, Measurement, Observations, Residuals
+from calib_ros.sensing.scene import Scene
 
 
 class Closure(Measurement):

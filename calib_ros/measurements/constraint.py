@@ -8,9 +8,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations
-from calib_ros.measurements.grouped import Grouped
-from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Residuals, Source
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.grouped import Grouped
+from calib_ros.sensing.measurement import COMMON_KEYS, Channel, Residuals, Source
+from calib_ros.sensing.scene import Scene
 
 COORDINATES = ("x", "y", "z", "rx", "ry", "rz")
 # These entries of a rotation matrix, with these signs, are its rotation vector to first order.

@@ -10,16 +10,16 @@ from calib_ros.basics.errors import SampleError, row_listing
 from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets
-from calib_ros.measurements.grouped import Grouped, groups_of
-from calib_ros.measurements.measurement import (
+from calib_ros.measurements.sphere import centre_of_patch, compare_radii, spread_over_half
+from calib_ros.sensing.grouped import Grouped, groups_of
+from calib_ros.sensing.measurement import (
     COMMON_KEYS,
     Channel,
     Observations,
     Residuals,
     Source,
 )
-from calib_ros.measurements.scene import Scene, random_directions, reach_points
-from calib_ros.measurements.sphere import centre_of_patch, compare_radii, spread_over_half
+from calib_ros.sensing.scene import Scene, random_directions, reach_points
 
 _LEAST_STROKE = 0.02  # of the tool's motion
 _SIMULATED_BAR = 0.1

@@ -8,10 +8,10 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.basics.settings import Section
-from calib_ros.measurements.grouped import Grouped, groups_of, offset_of_least_scatter
-from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Observations, Residuals
 from calib_ros.measurements.position import compare_points
-from calib_ros.measurements.scene import Scene, reach_points
+from calib_ros.sensing.grouped import Grouped, groups_of, offset_of_least_scatter
+from calib_ros.sensing.measurement import COMMON_KEYS, Channel, Observations, Residuals
+from calib_ros.sensing.scene import Scene, reach_points
 
 _CERTIFIED = 1e-5  # one sigma of a known distance, where the cell file gives none
 

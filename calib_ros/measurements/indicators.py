@@ -8,9 +8,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples, named
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, rotations, transforms
-from calib_ros.measurements.grouped import Grouped
-from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Residuals, Source
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.grouped import Grouped
+from calib_ros.sensing.measurement import COMMON_KEYS, Channel, Residuals, Source
+from calib_ros.sensing.scene import Scene
 
 _COLUMNS = ("indicator_1", "indicator_2", "indicator_3")
 _SIMULATED_DEVIATION = 2e-5  # how well the simulated operator nulls the indicators

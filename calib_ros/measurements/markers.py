@@ -9,10 +9,10 @@ from calib_ros.basics.errors import SampleError, row_listing
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, transforms
-from calib_ros.measurements.bodies import MarkerBody
-from calib_ros.measurements.measurement import Observations, Residuals, Sightings
-from calib_ros.measurements.scene import Scene
-from calib_ros.measurements.tracked import TRACKED_KEYS, Tracked
+from calib_ros.sensing.bodies import MarkerBody
+from calib_ros.sensing.measurement import Observations, Residuals, Sightings
+from calib_ros.sensing.scene import Scene
+from calib_ros.sensing.tracked import TRACKED_KEYS, Tracked
 
 
 class Markers(Tracked):

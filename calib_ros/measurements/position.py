@@ -8,9 +8,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import POSITION_COLUMNS, Samples, named
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
-from calib_ros.measurements.measurement import Observations, Residuals, Sightings, Source
-from calib_ros.measurements.scene import Scene
-from calib_ros.measurements.tracked import TRACKED_KEYS, Tracked
+from calib_ros.sensing.measurement import Observations, Residuals, Sightings, Source
+from calib_ros.sensing.scene import Scene
+from calib_ros.sensing.tracked import TRACKED_KEYS, Tracked
 
 
 class Position(Tracked):

@@ -14,15 +14,15 @@ from calib_ros.basics.samples import Samples, named
 from calib_ros.basics.settings import Section
 from calib_ros.kinematics.joints import Joints
 from calib_ros.kinematics.mechanism import Mechanism
-from calib_ros.measurements.measurement import (
+from calib_ros.robot.joint_terms import Gain, Harmonics
+from calib_ros.sensing.measurement import (
     COMMON_KEYS,
     Measurement,
     Observations,
     Residuals,
     Source,
 )
-from calib_ros.measurements.scene import Scene
-from calib_ros.robot.joint_terms import Gain, Harmonics
+from calib_ros.sensing.scene import Scene
 
 _TERMS = {term.name: term for term in (Gain, Harmonics)}
 

@@ -11,9 +11,9 @@ from calib_ros.basics.parameters import Role, artefact
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import point_sets, rotations
-from calib_ros.measurements.grouped import Grouped, offset_of_least_scatter
-from calib_ros.measurements.measurement import COMMON_KEYS, Channel, Observations, Residuals
-from calib_ros.measurements.scene import Scene, random_directions, reach_points
+from calib_ros.sensing.grouped import Grouped, offset_of_least_scatter
+from calib_ros.sensing.measurement import COMMON_KEYS, Channel, Observations, Residuals
+from calib_ros.sensing.scene import Scene, random_directions, reach_points
 
 _LEAST_PATCH = 0.08  # the touches' RMS spread in their narrower direction, in radii
 

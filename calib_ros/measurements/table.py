@@ -7,16 +7,16 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples, named
 from calib_ros.basics.settings import Section
-from calib_ros.measurements.measurement import (
+from calib_ros.measurements.plane import reach_plane
+from calib_ros.measurements.position import compare_points
+from calib_ros.sensing.measurement import (
     COMMON_KEYS,
     Measurement,
     Observations,
     Sightings,
     Source,
 )
-from calib_ros.measurements.plane import reach_plane
-from calib_ros.measurements.position import compare_points
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.scene import Scene
 
 
 class Table(Measurement):

@@ -14,9 +14,9 @@ from calib_ros.basics.units import shown
 from calib_ros.estimation.fit import fit
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.geometry import transforms
-from calib_ros.measurements.grouped import offset_of_least_scatter
 from calib_ros.mechanisms.cartesian import joints_of_poses
 from calib_ros.robot.robot import TOOL
+from calib_ros.sensing.grouped import offset_of_least_scatter
 
 _JOINTS = ("px", "py", "pz", "rx", "ry", "rz")
 BODY = {"type": "cartesian", "joints": list(_JOINTS)}

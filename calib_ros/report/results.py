@@ -16,10 +16,10 @@ from calib_ros.formats.camera_info import format_camera_info
 from calib_ros.formats.text_files import write_error, write_text
 from calib_ros.geometry import transforms
 from calib_ros.measurements.camera import Camera
-from calib_ros.measurements.camera_parameters import TARGET_SIZE
 from calib_ros.report.html_page import html_report
 from calib_ros.report.joint_tables import joint_tables
 from calib_ros.runtime.progress import doing
+from calib_ros.sensing.camera_parameters import TARGET_SIZE
 
 PARAMETERS_VERSION = 1
 _PARAMETERS_HEAD = """\

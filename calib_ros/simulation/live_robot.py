@@ -11,9 +11,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CellError
 from calib_ros.basics.samples import Samples
 from calib_ros.measurements.camera import Camera
-from calib_ros.measurements.measurement import Source
-from calib_ros.measurements.tracked import Tracked
 from calib_ros.planning.tours import short_tour
+from calib_ros.sensing.measurement import Source
+from calib_ros.sensing.tracked import Tracked
 from calib_ros.simulation.motion import Motion
 from calib_ros.simulation.simulated_cell import SimulatedCell
 from calib_ros.vision.rendering import Renderer

@@ -18,10 +18,10 @@ from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.kinematics.inverse import solve_joints
-from calib_ros.measurements.scene import PoseErrors
-from calib_ros.measurements.tracked import Tracked
 from calib_ros.robot.robot import BASE, TOOL
 from calib_ros.runtime.progress import doing
+from calib_ros.sensing.scene import PoseErrors
+from calib_ros.sensing.tracked import Tracked
 from calib_ros.simulation.camera_placement import with_cameras_placed
 from calib_ros.simulation.imperfections import HiddenErrors, Imperfections
 

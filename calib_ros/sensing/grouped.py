@@ -11,8 +11,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import SampleError, UnreachableError
 from calib_ros.basics.parameters import artefact
 from calib_ros.basics.samples import Samples, concatenate
-from calib_ros.measurements.measurement import Channel, Measurement, Observations, Residuals
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.measurement import Channel, Measurement, Observations, Residuals
+from calib_ros.sensing.scene import Scene
 
 _PLACING_TRIES = 20
 

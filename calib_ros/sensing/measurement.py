@@ -14,7 +14,7 @@ from calib_ros.basics.parameters import Parameter
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.kinematics.mechanism import Mechanism
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.scene import Scene
 
 # Keys that every entry of a cell file's `measurements` takes.
 COMMON_KEYS = ("type", "name", "noise")

@@ -12,8 +12,8 @@ from calib_ros.basics.samples import POSE_COLUMNS, POSITION_COLUMNS, Samples, na
 from calib_ros.basics.settings import Section
 from calib_ros.basics.units import shown
 from calib_ros.geometry import point_sets, rotations, transforms
-from calib_ros.measurements.measurement import Source
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.measurement import Source
+from calib_ros.sensing.scene import Scene
 
 # A tracker of passive markers tells them apart by their distances.
 _LEAST_SPACING, _LEAST_DIFFERENCE = 0.05, 0.005

@@ -13,9 +13,9 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.basics.settings import Section
 from calib_ros.geometry import rotations, transforms
-from calib_ros.measurements.bodies import MarkerBody, PoseBody, body
-from calib_ros.measurements.measurement import COMMON_KEYS, Measurement, Residuals, Source
-from calib_ros.measurements.scene import Scene
+from calib_ros.sensing.bodies import MarkerBody, PoseBody, body
+from calib_ros.sensing.measurement import COMMON_KEYS, Measurement, Residuals, Source
+from calib_ros.sensing.scene import Scene
 
 MOUNT_KEYS = ("frame", "mount")
 TRACKED_KEYS = (*COMMON_KEYS, *MOUNT_KEYS, "reference", "observer")

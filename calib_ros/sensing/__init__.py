@@ -1,0 +1,1 @@
+"""What measurements are built from: trackers, artefacts and the base class."""
