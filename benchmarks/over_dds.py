@@ -23,8 +23,8 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from calib_ros import Imperfections, SimulatedCell, calibrate, save_calibration, save_samples
 from calib_ros.isolation import isolated_environment
 from calib_ros.msg import JointPoints
-from calib_ros.nodes import messages
-from calib_ros.nodes.running import run_node
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.running import run_node
 from calib_ros.srv import Apply, Calibrate, Compensate, ComputePose
 
 SECONDS = 60

@@ -5,7 +5,7 @@ from pathlib import Path
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from calib_ros.nodes.launching import description
+from calib_ros.nodes.support.launching import description
 
 ARGUMENTS = {
     "cell": (None, "The path of the cell file."),

@@ -8,7 +8,7 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from calib_ros.nodes.launching import description, isolated_cell
+from calib_ros.nodes.support.launching import description, isolated_cell
 
 SHARE = Path(get_package_share_directory("calib_ros"))
 ARGUMENTS = {

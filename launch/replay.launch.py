@@ -9,7 +9,7 @@ from launch.actions import (
     TimerAction,
 )
 
-from calib_ros.nodes.launching import description, isolated_cell
+from calib_ros.nodes.support.launching import description, isolated_cell
 
 ARGUMENTS = {
     "cell": (None, "The path of the cell file."),

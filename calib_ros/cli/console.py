@@ -20,7 +20,7 @@ def run(options: Namespace) -> int:
     with importing_ros("The console"):
         from calib_ros.nodes.console.operator import Operator
         from calib_ros.nodes.console.screen import Screen
-        from calib_ros.nodes.running import ros_session
+        from calib_ros.nodes.support.running import ros_session
 
     # A log line would tear the screen, and the screen shows every failure itself.
     with ros_session(["--ros-args", "--disable-stdout-logs"]) as session:

@@ -15,8 +15,8 @@ from calib_ros.urdf.tree import Tree
 def cell_from_graph(options: Namespace) -> tuple[str, dict[str, str]]:
     """The cell file's text, and that of its URDF by name."""
     with importing_ros("--from-graph"):
-        from calib_ros.nodes.graph_survey import GraphSurvey
-        from calib_ros.nodes.running import ros_session
+        from calib_ros.nodes.inputs.graph_survey import GraphSurvey
+        from calib_ros.nodes.support.running import ros_session
 
     name = f"{options.out.stem}.urdf"
     with ros_session([]) as session, tempfile.TemporaryDirectory() as scratch:

@@ -17,19 +17,19 @@ from calib_ros.basics.options import option
 from calib_ros.capture.connections import Connections
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Result
-from calib_ros.nodes import diagnostics, messages
-from calib_ros.nodes.frames import Frames, frames_of, require_publishable
-from calib_ros.nodes.history_services import HistoryServices
-from calib_ros.nodes.joint_points import points_message
-from calib_ros.nodes.live_description import LiveDescription
-from calib_ros.nodes.optical_frames import OpticalFrames
-from calib_ros.nodes.options import StoreOptions, declare_options
-from calib_ros.nodes.planner_services import Applied, PlannerServices
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.services import serve
-from calib_ros.nodes.set_up import SetUp
-from calib_ros.nodes.static_frames import StaticFrames
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.outputs.frames import Frames, frames_of, require_publishable
+from calib_ros.nodes.outputs.live_description import LiveDescription
+from calib_ros.nodes.outputs.optical_frames import OpticalFrames
+from calib_ros.nodes.outputs.static_frames import StaticFrames
+from calib_ros.nodes.requests.history_services import HistoryServices
+from calib_ros.nodes.requests.joint_points import points_message
+from calib_ros.nodes.requests.planner_services import Applied, PlannerServices
+from calib_ros.nodes.support import diagnostics, messages
+from calib_ros.nodes.support.options import StoreOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.serving import serve
+from calib_ros.nodes.support.set_up import SetUp
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.planning.pose_plan import Plan, Region, plan_poses
 from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.report.summary import summary

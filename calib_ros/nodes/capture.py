@@ -21,14 +21,14 @@ from calib_ros.capture.watches import Watch
 from calib_ros.formats.sample_store import SampleStore
 from calib_ros.measurements import Measurement
 from calib_ros.msg import Sample
-from calib_ros.nodes import diagnostics, messages
-from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.options import StoreOptions, declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.sample_markers import sample_markers
-from calib_ros.nodes.services import serve
-from calib_ros.nodes.set_up import SetUp
-from calib_ros.nodes.waiting import Waiter, steady_timer
+from calib_ros.nodes.inputs.live_streams import LiveStreams
+from calib_ros.nodes.outputs.sample_markers import sample_markers
+from calib_ros.nodes.support import diagnostics, messages
+from calib_ros.nodes.support.options import StoreOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.serving import serve
+from calib_ros.nodes.support.set_up import SetUp
+from calib_ros.nodes.support.waiting import Waiter, steady_timer
 from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
 from calib_ros.vision.detection import with_marks
 

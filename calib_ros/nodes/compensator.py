@@ -20,16 +20,10 @@ from calib_ros.basics.options import option
 from calib_ros.basics.units import shown
 from calib_ros.capture.connections import Connections
 from calib_ros.estimation.model import Model
-from calib_ros.nodes import diagnostics
-from calib_ros.nodes.applied_follower import AppliedFollower
-from calib_ros.nodes.controller import SentGoal
-from calib_ros.nodes.nominal_states import NominalStates
-from calib_ros.nodes.options import CellOptions, declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.services import explain
-from calib_ros.nodes.set_up import SetUp
-from calib_ros.nodes.subscriptions import full_name
-from calib_ros.nodes.trajectories import (
+from calib_ros.nodes.inputs.applied_follower import AppliedFollower
+from calib_ros.nodes.inputs.subscriptions import full_name
+from calib_ros.nodes.motion.controller import SentGoal
+from calib_ros.nodes.motion.trajectories import (
     ACTION,
     TOPIC,
     FollowJointTrajectory,
@@ -37,7 +31,13 @@ from calib_ros.nodes.trajectories import (
     compensate_trajectory,
     points_of,
 )
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.outputs.nominal_states import NominalStates
+from calib_ros.nodes.support import diagnostics
+from calib_ros.nodes.support.options import CellOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.serving import explain
+from calib_ros.nodes.support.set_up import SetUp
+from calib_ros.nodes.support.waiting import Waiter
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ from calib_ros.nodes.calibration import CalibrationNode
 from calib_ros.nodes.capture import CaptureNode
 from calib_ros.nodes.demo_tour import DemoTour, drive
 from calib_ros.nodes.runner import RunnerNode
-from calib_ros.nodes.running import ros_session
 from calib_ros.nodes.simulator import SimulatorNode
+from calib_ros.nodes.support.running import ros_session
 
 
 def run_demo(cell: Path | None, data_dir: Path, *, count: int, seed: int) -> None:

@@ -17,10 +17,10 @@ from calib_ros.basics.samples import Samples
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.formats.sample_table import parse_samples
 from calib_ros.msg import Result
-from calib_ros.nodes import messages
-from calib_ros.nodes.joint_points import points_message
-from calib_ros.nodes.running import Session, ros_session
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.requests.joint_points import points_message
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.running import Session, ros_session
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.report.truth import comparison_with_truth
 from calib_ros.runtime.progress import Progress
 from calib_ros.srv import GetCalibration

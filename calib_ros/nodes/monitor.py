@@ -20,12 +20,12 @@ from calib_ros.capture.connections import Connections
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
 from calib_ros.estimation.model import Model
-from calib_ros.nodes import diagnostics, messages
-from calib_ros.nodes.applied_follower import AppliedFollower
-from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.options import declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.waiting import Waiter, steady_timer
+from calib_ros.nodes.inputs.applied_follower import AppliedFollower
+from calib_ros.nodes.inputs.live_streams import LiveStreams
+from calib_ros.nodes.support import diagnostics, messages
+from calib_ros.nodes.support.options import declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.waiting import Waiter, steady_timer
 from calib_ros.sensing.tracked import Tracked
 
 _CAUSES = {

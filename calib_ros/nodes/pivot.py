@@ -21,14 +21,14 @@ from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.formats.text_files import read_text, write_text
 from calib_ros.geometry import transforms
 from calib_ros.methods.pivot import BODY, pivot
-from calib_ros.nodes import messages
-from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.options import StoreOptions, declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.services import serve
-from calib_ros.nodes.set_up import SetUp
-from calib_ros.nodes.static_frames import StaticFrames
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.inputs.live_streams import LiveStreams
+from calib_ros.nodes.outputs.static_frames import StaticFrames
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.options import StoreOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.serving import serve
+from calib_ros.nodes.support.set_up import SetUp
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.srv import Pivot
 
 _LONGEST = 300.0  # seconds

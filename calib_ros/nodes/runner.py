@@ -23,14 +23,14 @@ from calib_ros.capture.settings import CaptureSettings
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.model import Model
 from calib_ros.msg import Refusal
-from calib_ros.nodes.controller import Controller
-from calib_ros.nodes.joint_points import Points
-from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.mover import MotionLimits, Mover
-from calib_ros.nodes.options import CellOptions, declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.services import explain
-from calib_ros.nodes.waiting import Cancelled, Waiter
+from calib_ros.nodes.inputs.live_streams import LiveStreams
+from calib_ros.nodes.motion.controller import Controller
+from calib_ros.nodes.motion.mover import MotionLimits, Mover
+from calib_ros.nodes.requests.joint_points import Points
+from calib_ros.nodes.support.options import CellOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.serving import explain
+from calib_ros.nodes.support.waiting import Cancelled, Waiter
 from calib_ros.planning.clear_tours import with_way_in
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.tours import stops_of

@@ -17,11 +17,11 @@ from calib_ros.capture.decoding import seconds
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.formats.sample_table import format_samples
 from calib_ros.measurements.camera import Camera
-from calib_ros.nodes import messages
-from calib_ros.nodes.options import CellOptions, declare_options
-from calib_ros.nodes.running import run_node
-from calib_ros.nodes.set_up import SetUp
-from calib_ros.nodes.simulated_controller import SimulatedController
+from calib_ros.nodes.motion.simulated_controller import SimulatedController
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.options import CellOptions, declare_options
+from calib_ros.nodes.support.running import run_node
+from calib_ros.nodes.support.set_up import SetUp
 from calib_ros.sensing.measurement import Source
 from calib_ros.simulation.live_robot import LiveRobot
 from calib_ros.simulation.simulated_cell import SimulatedCell

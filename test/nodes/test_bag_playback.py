@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from calib_ros import SimulatedCell, load_calibration, load_samples
-from calib_ros.nodes.messages import samples_from, time_message
+from calib_ros.nodes.support.messages import samples_from, time_message
 from calib_ros.robot.robot import TOOL
 from calib_ros.srv import Calibrate, GetSamples
 

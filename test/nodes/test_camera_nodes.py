@@ -16,8 +16,8 @@ from calib_ros.estimation.mounts import mounts
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.formats.sample_table import parse_samples
 from calib_ros.geometry import transforms
-from calib_ros.nodes.joint_points import points_message
-from calib_ros.nodes.messages import matrix_of, transform_message
+from calib_ros.nodes.requests.joint_points import points_message
+from calib_ros.nodes.support.messages import matrix_of, transform_message
 
 OPTICAL = "camera_optical_frame"
 OF_DRIVER = transforms.from_xyz_rpy(np.array([0, 0.015, 0]), np.array([-1, 0, -1]) * np.pi / 2)

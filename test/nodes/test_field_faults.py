@@ -28,7 +28,7 @@ from visualization_msgs.msg import MarkerArray
 
 from calib_ros import SimulatedCell, calibrate, load_samples, save_calibration
 from calib_ros.geometry import transforms
-from calib_ros.nodes.messages import time_message, transform_message
+from calib_ros.nodes.support.messages import time_message, transform_message
 from calib_ros.srv import Apply, Capture, Check, GetSamples
 
 UR5 = cells.CELLS / "ur5.yaml"

@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 
 from calib_ros.geometry import rotations, transforms
 from calib_ros.msg import Sample
-from calib_ros.nodes.messages import pose_messages
+from calib_ros.nodes.support.messages import pose_messages
 from calib_ros.srv import Capture, Check, Pivot
 
 COUNTS = {

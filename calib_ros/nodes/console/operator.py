@@ -19,11 +19,11 @@ from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.formats.sample_files import load_samples
 from calib_ros.msg import Result
-from calib_ros.nodes import messages
-from calib_ros.nodes.controller import SentGoal
-from calib_ros.nodes.joint_points import points_message
-from calib_ros.nodes.services import explain
-from calib_ros.nodes.waiting import Cancelled, Waiter, steady_timer
+from calib_ros.nodes.motion.controller import SentGoal
+from calib_ros.nodes.requests.joint_points import points_message
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.serving import explain
+from calib_ros.nodes.support.waiting import Cancelled, Waiter, steady_timer
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.outlook import Outlook, coverage, outlook
 from calib_ros.planning.pose_plan import Region, plan_poses

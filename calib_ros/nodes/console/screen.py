@@ -10,9 +10,9 @@ import numpy as np
 import urwid
 
 from calib_ros.basics.units import shown
-from calib_ros.nodes import diagnostics
 from calib_ros.nodes.console.operator import Operator
-from calib_ros.nodes.running import Session
+from calib_ros.nodes.support import diagnostics
+from calib_ros.nodes.support.running import Session
 
 _PALETTE = [
     ("title", "standout", ""),

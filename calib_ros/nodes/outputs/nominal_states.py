@@ -12,8 +12,8 @@ from sensor_msgs.msg import JointState
 
 from calib_ros.basics.arrays import Array
 from calib_ros.estimation.model import Model
-from calib_ros.nodes.stalls import Stalls
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.inputs.stalls import Stalls
+from calib_ros.nodes.support.waiting import steady_timer
 from calib_ros.planning.path_compensation import nominal_joints
 
 _SILENT = 1.0  # seconds

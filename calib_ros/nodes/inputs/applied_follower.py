@@ -11,9 +11,9 @@ from calib_ros.analysis.calibration import Calibration
 from calib_ros.basics.errors import CalibError
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.msg import Result
-from calib_ros.nodes import messages
-from calib_ros.nodes.services import explain
-from calib_ros.nodes.waiting import Waiter, steady_timer
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.serving import explain
+from calib_ros.nodes.support.waiting import Waiter, steady_timer
 from calib_ros.srv import GetCalibration
 
 _TIMEOUT = 30.0  # seconds

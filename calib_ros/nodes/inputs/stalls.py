@@ -7,8 +7,8 @@ import time
 
 from rclpy.node import Node
 
-from calib_ros.nodes import messages
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import steady_timer
 
 _BEAT = 0.1  # seconds
 _STALL = 0.4  # seconds without a beat

@@ -10,9 +10,9 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from calib_ros.geometry import transforms
-from calib_ros.nodes import messages
-from calib_ros.nodes.subscriptions import ALL_STATIC_FRAMES
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.inputs.subscriptions import ALL_STATIC_FRAMES
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import steady_timer
 
 _LISTENING = 2.0  # seconds; a static frame cannot be taken back, so none is sent in haste
 

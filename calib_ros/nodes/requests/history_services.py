@@ -11,8 +11,8 @@ from calib_ros.analysis.comparison import compare
 from calib_ros.basics.errors import CalibError
 from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.msg import Result
-from calib_ros.nodes.services import serve
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.support.serving import serve
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.report.results import format_parameters
 from calib_ros.report.summary import comparison_summary

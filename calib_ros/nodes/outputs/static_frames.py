@@ -10,9 +10,9 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from calib_ros.nodes import messages
-from calib_ros.nodes.subscriptions import ALL_STATIC_FRAMES
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.inputs.subscriptions import ALL_STATIC_FRAMES
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import steady_timer
 
 _LISTENING = 3.0  # seconds; /tf is too busy to follow for long
 _GIVING_WAY = 2.0  # seconds that another robot has to give up a shared frame

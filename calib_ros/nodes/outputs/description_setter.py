@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from calib_ros.basics.errors import CalibError, CellError, UrdfError
-from calib_ros.nodes.waiting import Waiter, steady_timer
+from calib_ros.nodes.support.waiting import Waiter, steady_timer
 
 _TIMEOUT = 2.0
 _PERIOD = 1.0  # seconds between two looks at the description

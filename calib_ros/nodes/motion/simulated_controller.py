@@ -13,9 +13,9 @@ from trajectory_msgs.msg import JointTrajectory
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CalibError, SampleError
 from calib_ros.capture.decoding import seconds
-from calib_ros.nodes import messages
-from calib_ros.nodes.trajectories import ACTION, TOPIC, FollowJointTrajectory, times_of
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.motion.trajectories import ACTION, TOPIC, FollowJointTrajectory, times_of
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.simulation.live_robot import LiveRobot
 
 _FEEDBACK_PERIOD = 0.05  # seconds

@@ -12,7 +12,7 @@ from calib_ros.basics.errors import CellError
 from calib_ros.estimation.model import Model
 from calib_ros.estimation.mounts import mounts
 from calib_ros.geometry import transforms
-from calib_ros.nodes.messages import transform_message
+from calib_ros.nodes.support.messages import transform_message
 from calib_ros.sensing.tracked import Tracked
 from calib_ros.urdf.tree import Tree
 

@@ -11,10 +11,10 @@ from std_msgs.msg import String
 from calib_ros.analysis.calibration import rigid_model
 from calib_ros.basics.errors import CalibError, UrdfError
 from calib_ros.estimation.model import Model
-from calib_ros.nodes import messages
-from calib_ros.nodes.description_setter import DescriptionSetter
-from calib_ros.nodes.options import CellOptions
-from calib_ros.nodes.waiting import Waiter
+from calib_ros.nodes.outputs.description_setter import DescriptionSetter
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.options import CellOptions
+from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.urdf.overlay import Overlay
 

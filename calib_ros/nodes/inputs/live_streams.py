@@ -12,10 +12,10 @@ from calib_ros.basics.errors import CaptureError
 from calib_ros.capture.intake import Intake
 from calib_ros.capture.settings import CaptureSettings, capture_settings
 from calib_ros.estimation.cell import Cell
-from calib_ros.nodes import messages
-from calib_ros.nodes.stalls import Stalls
-from calib_ros.nodes.subscriptions import Subscriptions, full_name
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.inputs.stalls import Stalls
+from calib_ros.nodes.inputs.subscriptions import Subscriptions, full_name
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import steady_timer
 from calib_ros.sensing.measurement import Source
 
 

@@ -13,11 +13,11 @@ from rclpy.node import Node
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CaptureError, listing
 from calib_ros.basics.options import option
-from calib_ros.nodes import messages
-from calib_ros.nodes.controller import Controller
-from calib_ros.nodes.live_streams import LiveStreams
-from calib_ros.nodes.trajectories import trajectory_message
-from calib_ros.nodes.waiting import Cancelled, Waiter
+from calib_ros.nodes.inputs.live_streams import LiveStreams
+from calib_ros.nodes.motion.controller import Controller
+from calib_ros.nodes.motion.trajectories import trajectory_message
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import Cancelled, Waiter
 from calib_ros.planning.move_progress import MoveProgress
 from calib_ros.planning.tours import APPROACH, move_in_agreement
 

@@ -17,10 +17,10 @@ from calib_ros.capture.decoding import numbers
 from calib_ros.estimation.model import Model
 from calib_ros.geometry import rotations, transforms
 from calib_ros.msg import JointPoints
-from calib_ros.nodes import messages
-from calib_ros.nodes.joint_points import Points, refusal_messages
-from calib_ros.nodes.services import serve
-from calib_ros.nodes.trajectories import begins_at_once, compensate_trajectory, points_of
+from calib_ros.nodes.motion.trajectories import begins_at_once, compensate_trajectory, points_of
+from calib_ros.nodes.requests.joint_points import Points, refusal_messages
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.serving import serve
 from calib_ros.planning import reaching
 from calib_ros.planning.path_compensation import compensate_path
 from calib_ros.srv import Compensate, CompensatePath, ComputePose, InverseKinematics

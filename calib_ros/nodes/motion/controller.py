@@ -10,8 +10,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from calib_ros.nodes.subscriptions import full_name, likely_topics
-from calib_ros.nodes.trajectories import ACTION, TOPIC, FollowJointTrajectory, fault_of
+from calib_ros.nodes.inputs.subscriptions import full_name, likely_topics
+from calib_ros.nodes.motion.trajectories import ACTION, TOPIC, FollowJointTrajectory, fault_of
 
 
 class SentGoal:

@@ -15,7 +15,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import SampleError
 from calib_ros.capture.decoding import seconds
 from calib_ros.estimation.model import Model
-from calib_ros.nodes.joint_points import Points
+from calib_ros.nodes.requests.joint_points import Points
 from calib_ros.planning.path_compensation import (
     CompensatedPath,
     compensate_path,

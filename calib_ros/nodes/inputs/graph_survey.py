@@ -14,10 +14,10 @@ from std_msgs.msg import String
 
 from calib_ros.basics.errors import CellError, listing
 from calib_ros.capture.decoding import TYPES, numbers
-from calib_ros.nodes import messages
-from calib_ros.nodes.running import Session
-from calib_ros.nodes.subscriptions import full_name, likely_topics, topics_of_type
-from calib_ros.nodes.trajectories import ACTION, TOPIC
+from calib_ros.nodes.inputs.subscriptions import full_name, likely_topics, topics_of_type
+from calib_ros.nodes.motion.trajectories import ACTION, TOPIC
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.running import Session
 
 _PATIENCE, _LISTENING = 10.0, 2.0  # seconds
 _TRACKER = re.compile(r"track|vicon|mocap|vrpn|qualisys|natnet|ndi|polaris|leica|faro|marker|tag")

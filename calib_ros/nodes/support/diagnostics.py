@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from calib_ros.nodes.messages import NO_EVENTS
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.support.messages import NO_EVENTS
+from calib_ros.nodes.support.waiting import steady_timer
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

@@ -14,8 +14,8 @@ from rclpy.subscription import SubscriptionEventCallbacks
 from calib_ros.basics.errors import CellError, listing
 from calib_ros.capture.decoding import TYPES
 from calib_ros.capture.intake import Route
-from calib_ros.nodes import messages
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.support import messages
+from calib_ros.nodes.support.waiting import steady_timer
 
 ALL_STATIC_FRAMES = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Without resending, one lost packet costs a whole image.

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 from rclpy.node import Node
 
 from calib_ros.basics.errors import CalibError
-from calib_ros.nodes.waiting import steady_timer
+from calib_ros.nodes.support.waiting import steady_timer
 
 Made = TypeVar("Made")
 

@@ -1,0 +1,1 @@
+"""What the nodes publish: frames, descriptions and markers."""

@@ -1,0 +1,1 @@
+"""The calibration node's services for planners and for its history."""

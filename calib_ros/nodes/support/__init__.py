@@ -1,0 +1,1 @@
+"""What every node needs to start, wait, answer and stop."""
