@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from calib_ros import CalibError, SimulatedCell, load_samples
-from calib_ros.formats.bag_storage.storage import zstd
+from calib_ros.formats.recordings.storage.storage import zstd
 from calib_ros.formats.sample_files import load_poses
 
 recordings = pytest.importorskip("scenarios.recordings", reason="needs `pip install rosbags`")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from calib_ros.formats.bag_storage.storage import Message, Topic
+from calib_ros.formats.recordings.storage.storage import Message, Topic
 
 _RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
 

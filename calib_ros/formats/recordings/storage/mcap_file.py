@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from calib_ros.formats.bag_storage.storage import Message, Topic, topic_of, zstd
+from calib_ros.formats.recordings.storage.storage import Message, Topic, topic_of, zstd
 
 _MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = range(2, 7)

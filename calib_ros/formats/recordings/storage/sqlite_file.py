@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from calib_ros.formats.bag_storage.storage import Message, Topic, topic_of
+from calib_ros.formats.recordings.storage.storage import Message, Topic, topic_of
 
 SIDE_FILES = ("-wal", "-journal", "-shm")
 

@@ -20,7 +20,7 @@ from calib_ros.capture.intake import Intake, Route
 from calib_ros.capture.settings import CaptureSettings, capture_settings
 from calib_ros.capture.tf_graph import TfGraph
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.bag_playback import absolute, play
+from calib_ros.formats.recordings.playback import absolute, play
 
 _LOG = logging.getLogger("calib_ros")
 _LONGEST_DELAY = 4.0  # seconds that the pairing's memory covers

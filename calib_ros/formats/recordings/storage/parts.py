@@ -12,10 +12,10 @@ from pathlib import Path
 import yaml
 
 from calib_ros.basics.errors import FileError
-from calib_ros.formats.bag_storage.mcap_file import McapFile
-from calib_ros.formats.bag_storage.ros1_file import Ros1File
-from calib_ros.formats.bag_storage.sqlite_file import SIDE_FILES, SqliteFile
-from calib_ros.formats.bag_storage.storage import Storage, zstd
+from calib_ros.formats.recordings.storage.mcap_file import McapFile
+from calib_ros.formats.recordings.storage.ros1_file import Ros1File
+from calib_ros.formats.recordings.storage.sqlite_file import SIDE_FILES, SqliteFile
+from calib_ros.formats.recordings.storage.storage import Storage, zstd
 
 _LOG = logging.getLogger("calib_ros")
 _SUFFIXES = (".bag", ".db3", ".mcap")

@@ -14,9 +14,9 @@ from typing import Any
 from calib_ros.basics.errors import CalibError, FileError, SampleError, listing
 from calib_ros.capture import decoding
 from calib_ros.capture.intake import Route
-from calib_ros.formats.bag_storage.parts import opened, parts_of
-from calib_ros.formats.bag_storage.ros1_file import Ros1File
-from calib_ros.formats.bag_storage.storage import Storage, Topic, zstd
+from calib_ros.formats.recordings.storage.parts import opened, parts_of
+from calib_ros.formats.recordings.storage.ros1_file import Ros1File
+from calib_ros.formats.recordings.storage.storage import Storage, Topic, zstd
 from calib_ros.runtime.progress import Progress
 
 _LOG = logging.getLogger("calib_ros")
