@@ -28,11 +28,11 @@ _HOMES = {
     "fit": "analysis.calibration",
     "load_calibration": "formats.calibration_file",
     "load_cell": "formats.cell_file",
-    "load_samples": "formats.sample_files",
+    "load_samples": "formats.samples.loading",
     "pose_accuracy": "analysis.iso_9283",
     "pivot": "methods.pivot",
     "save_calibration": "report.results",
-    "save_samples": "formats.sample_table",
+    "save_samples": "formats.samples.table",
     "summary": "report.summary",
     "validate": "analysis.validation",
 }

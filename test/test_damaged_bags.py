@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from calib_ros import CalibError, SimulatedCell, load_samples
 from calib_ros.formats.recordings.storage.storage import zstd
-from calib_ros.formats.sample_files import load_poses
+from calib_ros.formats.samples.loading import load_poses
 
 recordings = pytest.importorskip("scenarios.recordings", reason="needs `pip install rosbags`")
 rosbags = pytest.importorskip("rosbags.rosbag2")

@@ -21,7 +21,7 @@ from calib_ros import (
 )
 from calib_ros.analysis.term_selection import try_terms
 from calib_ros.basics.samples import concatenate
-from calib_ros.formats.sample_table import marked_as_si
+from calib_ros.formats.samples.table import marked_as_si
 
 
 @pytest.fixture

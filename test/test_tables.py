@@ -21,8 +21,8 @@ from calib_ros import (
     save_samples,
 )
 from calib_ros.basics.samples import POSE_COLUMNS
-from calib_ros.formats.sample_files import load_poses
-from calib_ros.formats.sample_table import format_samples
+from calib_ros.formats.samples.loading import load_poses
+from calib_ros.formats.samples.table import format_samples
 from calib_ros.formats.yaml_text import parse_yaml
 
 CELL = cells.cell("ur5", measurements="pose")

@@ -7,8 +7,8 @@ import numpy as np
 
 from calib_ros.cli import exit_codes
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.formats.sample_files import load_samples
-from calib_ros.formats.sample_table import format_rows
+from calib_ros.formats.samples.loading import load_samples
+from calib_ros.formats.samples.table import format_rows
 from calib_ros.planning.path_compensation import compensate_path
 
 

@@ -7,8 +7,8 @@ from calib_ros.analysis.uncertainty import error_map
 from calib_ros.basics.samples import POSITION_COLUMNS, named
 from calib_ros.cli import exit_codes
 from calib_ros.formats.calibration_file import load_calibration
-from calib_ros.formats.sample_files import load_samples
-from calib_ros.formats.sample_table import format_samples
+from calib_ros.formats.samples.loading import load_samples
+from calib_ros.formats.samples.table import format_samples
 
 
 def run(options: Namespace) -> int:

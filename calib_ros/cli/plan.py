@@ -10,7 +10,7 @@ from calib_ros.basics.samples import concatenate
 from calib_ros.cli import exit_codes
 from calib_ros.cli.sample_io import put_samples
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_files import load_samples
+from calib_ros.formats.samples.loading import load_samples
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.iso_cube import iso_cube
 from calib_ros.planning.pose_plan import Region, plan_poses

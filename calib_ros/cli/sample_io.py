@@ -8,8 +8,8 @@ from pathlib import Path
 from calib_ros.basics.errors import SampleError
 from calib_ros.basics.samples import Samples, concatenate
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_files import load_samples
-from calib_ros.formats.sample_table import format_samples, marked_as_si, save_samples
+from calib_ros.formats.samples.loading import load_samples
+from calib_ros.formats.samples.table import format_samples, marked_as_si, save_samples
 
 
 def samples_of(options: Namespace, cell: Cell) -> Samples:

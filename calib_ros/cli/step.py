@@ -8,8 +8,8 @@ import numpy as np
 from calib_ros.basics.errors import CellError, suggest
 from calib_ros.cli import exit_codes
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_files import load_samples
-from calib_ros.formats.sample_table import format_rows
+from calib_ros.formats.samples.loading import load_samples
+from calib_ros.formats.samples.table import format_rows
 from calib_ros.measurements.indicators import Indicators
 from calib_ros.methods.position_control import control_step, empirical_jacobian
 

@@ -8,7 +8,7 @@ from calib_ros.analysis.tolerance_study import tolerance_study
 from calib_ros.basics.units import shown
 from calib_ros.cli import exit_codes
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.formats.sample_files import load_samples
+from calib_ros.formats.samples.loading import load_samples
 from calib_ros.report.summary import table
 
 

@@ -17,7 +17,7 @@ from calib_ros.capture.settings import capture_settings
 from calib_ros.estimation.cell import Cell, ParameterRule, made_measurements, matches
 from calib_ros.estimation.mounts import require_mounts
 from calib_ros.formats.camera_info import with_camera_files_read
-from calib_ros.formats.table_layout import log_layout
+from calib_ros.formats.tables.layout import log_layout
 from calib_ros.formats.text_files import read_text
 from calib_ros.formats.urdf_file import read_urdf
 from calib_ros.formats.yaml_text import parse_yaml

@@ -12,9 +12,9 @@ from pathlib import Path
 from calib_ros.basics.errors import FileError, SampleError
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_table import format_rows, format_samples, marked_as_si, parse_samples
-from calib_ros.formats.table_layout import measured_columns
-from calib_ros.formats.table_reader import joint_column
+from calib_ros.formats.samples.table import format_rows, format_samples, marked_as_si, parse_samples
+from calib_ros.formats.tables.layout import measured_columns
+from calib_ros.formats.tables.reader import joint_column
 from calib_ros.formats.text_files import read_text, write_error, write_text
 
 _Row = dict[str, str]

@@ -15,7 +15,7 @@ from calib_ros.action import RunCalibration
 from calib_ros.basics.errors import CalibError
 from calib_ros.basics.samples import Samples
 from calib_ros.formats.calibration_file import parse_calibration
-from calib_ros.formats.sample_table import parse_samples
+from calib_ros.formats.samples.table import parse_samples
 from calib_ros.msg import Result
 from calib_ros.nodes.requests.joint_points import points_message
 from calib_ros.nodes.support import messages

@@ -15,7 +15,7 @@ from calib_ros.basics.options import option
 from calib_ros.capture.camera_stream import info_topic
 from calib_ros.capture.decoding import seconds
 from calib_ros.formats.calibration_file import format_calibration
-from calib_ros.formats.sample_table import format_samples
+from calib_ros.formats.samples.table import format_samples
 from calib_ros.measurements.camera import Camera
 from calib_ros.nodes.motion.simulated_controller import SimulatedController
 from calib_ros.nodes.support import messages

@@ -20,7 +20,7 @@ from calib_ros.basics.arrays import median
 from calib_ros.basics.parameters import Role
 from calib_ros.basics.units import converted, shown, shown_unit
 from calib_ros.estimation.problem import Problem
-from calib_ros.formats.sample_table import format_samples
+from calib_ros.formats.samples.table import format_samples
 from calib_ros.report import figures, robot_figures, summary
 from calib_ros.report.figures import Figure
 from calib_ros.urdf import elements

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.estimation.model import Model
-from calib_ros.formats.sample_table import format_rows
+from calib_ros.formats.samples.table import format_rows
 from calib_ros.robot.joint_map import JointMap
 from calib_ros.robot.joint_terms import Gain, Harmonics
 

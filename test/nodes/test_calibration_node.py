@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 
 from calib_ros import SimulatedCell, calibrate, load_calibration, save_calibration, save_samples
 from calib_ros.basics.samples import POSE_COLUMNS
-from calib_ros.formats.sample_table import marked_as_si
+from calib_ros.formats.samples.table import marked_as_si
 from calib_ros.geometry import transforms
 from calib_ros.msg import Result
 from calib_ros.srv import Apply, Calibrate, GetCalibration, GetSamples, RemoveSample

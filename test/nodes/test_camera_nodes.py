@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 from calib_ros.action import RunCalibration
 from calib_ros.estimation.mounts import mounts
 from calib_ros.formats.calibration_file import parse_calibration
-from calib_ros.formats.sample_table import parse_samples
+from calib_ros.formats.samples.table import parse_samples
 from calib_ros.geometry import transforms
 from calib_ros.nodes.requests.joint_points import points_message
 from calib_ros.nodes.support.messages import matrix_of, transform_message

@@ -17,7 +17,7 @@ from calib_ros.action import RunCalibration
 from calib_ros.basics.errors import CalibError
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_files import load_samples
+from calib_ros.formats.samples.loading import load_samples
 from calib_ros.msg import Result
 from calib_ros.nodes.motion.controller import SentGoal
 from calib_ros.nodes.requests.joint_points import points_message

@@ -12,13 +12,13 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import SampleError, listing
 from calib_ros.basics.samples import POSE_COLUMNS, Samples
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats import joint_logs
-from calib_ros.formats.grid_files import read_grid
 from calib_ros.formats.recordings import bags
 from calib_ros.formats.recordings.storage.parts import is_bag
-from calib_ros.formats.sample_table import joint_side, with_readings
-from calib_ros.formats.table_layout import TableLayout, log_layout, measured_columns, table_layout
-from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
+from calib_ros.formats.samples import joint_logs
+from calib_ros.formats.samples.table import joint_side, with_readings
+from calib_ros.formats.tables.layout import TableLayout, log_layout, measured_columns, table_layout
+from calib_ros.formats.tables.parsing import read_grid
+from calib_ros.formats.tables.reader import TableReader, joint_column, wanted_headings
 from calib_ros.geometry import rotations, transforms
 
 _LOG = logging.getLogger("calib_ros")

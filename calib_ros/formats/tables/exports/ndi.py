@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from calib_ros.basics.errors import SampleError
-from calib_ros.formats.grid import Grid, Rows, name_and_unit
+from calib_ros.formats.tables.grid import Grid, Rows, name_and_unit
 
 _MISSING = -1e28  # and anything below
 _POSE = {

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from calib_ros.basics.errors import FileError, SampleError, listing, suggest
 from calib_ros.basics.units import unit_named
-from calib_ros.formats import exports
-from calib_ros.formats.exports import c3d_file
-from calib_ros.formats.grid import Grid, name_and_unit, plain
-from calib_ros.formats.table_layout import TableLayout
+from calib_ros.formats.tables import exports
+from calib_ros.formats.tables.exports import c3d_file
+from calib_ros.formats.tables.grid import Grid, name_and_unit, plain
+from calib_ros.formats.tables.layout import TableLayout
 from calib_ros.formats.text_files import LARGEST_DATA, decoded, read_bytes
 from calib_ros.runtime.progress import doing
 

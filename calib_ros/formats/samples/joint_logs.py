@@ -15,9 +15,9 @@ from calib_ros.capture.intake import Intake
 from calib_ros.capture.joint_tracks import WRAP_SLACK
 from calib_ros.capture.settings import capture_settings
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.sample_table import joint_side, readings, with_readings
-from calib_ros.formats.table_layout import JointLog
-from calib_ros.formats.table_reader import TableReader
+from calib_ros.formats.samples.table import joint_side, readings, with_readings
+from calib_ros.formats.tables.layout import JointLog
+from calib_ros.formats.tables.reader import TableReader
 
 _LOG = logging.getLogger("calib_ros")
 _SAME_TIME = 0.05  # seconds between a reading and a lone entry of the log

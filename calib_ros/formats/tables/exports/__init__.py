@@ -8,8 +8,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from calib_ros.formats.exports import matrices, motive, ndi, qualisys, vicon
-from calib_ros.formats.grid import Grid, Rows
+from calib_ros.formats.tables.exports import matrices, motive, ndi, qualisys, vicon
+from calib_ros.formats.tables.grid import Grid, Rows
 
 
 def recognise(text: str) -> str:

@@ -6,7 +6,7 @@ import re
 from itertools import pairwise
 
 from calib_ros.basics.errors import SampleError
-from calib_ros.formats.grid import Grid, Rows, frame_times
+from calib_ros.formats.tables.grid import Grid, Rows, frame_times
 
 SECTIONS = ("Objects", "Segments", "Trajectories", "Devices", "Joints", "Model Outputs")
 _TITLE = re.compile(r"(?:Global Angle\s*(?:\((.*?)\))?\s*)?(.*)", re.S)

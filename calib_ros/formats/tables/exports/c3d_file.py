@@ -6,7 +6,7 @@ import io
 import warnings
 
 from calib_ros.basics.errors import FileError
-from calib_ros.formats.grid import Grid
+from calib_ros.formats.tables.grid import Grid
 
 
 def is_c3d(data: bytes, source: str) -> bool:

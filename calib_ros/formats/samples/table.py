@@ -14,10 +14,10 @@ import numpy as np
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import NOISE_COLUMNS, Samples, direction_column
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.grid_files import parse_grid
-from calib_ros.formats.image_columns import camera_columns
-from calib_ros.formats.table_layout import TableLayout, measured_columns, motion_columns
-from calib_ros.formats.table_reader import TableReader, joint_column, wanted_headings
+from calib_ros.formats.tables.image_columns import camera_columns
+from calib_ros.formats.tables.layout import TableLayout, measured_columns, motion_columns
+from calib_ros.formats.tables.parsing import parse_grid
+from calib_ros.formats.tables.reader import TableReader, joint_column, wanted_headings
 from calib_ros.formats.text_files import write_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -10,8 +10,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import listing, suggest
 from calib_ros.basics.samples import LABEL_COLUMNS, POSE_COLUMNS, QUATERNION_COLUMNS, named
 from calib_ros.basics.units import names_of, unit_named
-from calib_ros.formats.grid import Grid
-from calib_ros.formats.table_layout import MATRIX_COLUMNS, RotationLayout, TableLayout
+from calib_ros.formats.tables.grid import Grid
+from calib_ros.formats.tables.layout import MATRIX_COLUMNS, RotationLayout, TableLayout
 from calib_ros.geometry import angle_forms, rotations, transforms
 from calib_ros.kinematics.joints import Joints
 from calib_ros.mechanisms.cartesian import joints_of_poses

@@ -20,7 +20,7 @@ from calib_ros.basics.samples import (
 from calib_ros.basics.settings import Section
 from calib_ros.basics.units import joint_unit_sizes, names_of, unit_named
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.grid import name_and_unit, plain
+from calib_ros.formats.tables.grid import name_and_unit, plain
 from calib_ros.geometry import angle_forms
 from calib_ros.mechanisms.cartesian import Cartesian
 

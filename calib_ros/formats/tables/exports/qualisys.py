@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from calib_ros.basics.errors import SampleError
-from calib_ros.formats.grid import Grid, Rows, frame_times
+from calib_ros.formats.tables.grid import Grid, Rows, frame_times
 
 _KEY = re.compile(r"(?!NULL|NAN|INF)[A-Z][A-Z_]+")
 # The places of a body's position, and of its matrix, which is written column by column.

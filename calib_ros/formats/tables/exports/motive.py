@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from calib_ros.basics.errors import SampleError
-from calib_ros.formats.grid import Grid, Rows
+from calib_ros.formats.tables.grid import Grid, Rows
 
 
 def read(rows: Rows, source: str) -> Grid:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from calib_ros.basics.errors import SampleError
-from calib_ros.formats.grid import Grid, Rows
-from calib_ros.formats.table_layout import MATRIX_COLUMNS
+from calib_ros.formats.tables.grid import Grid, Rows
+from calib_ros.formats.tables.layout import MATRIX_COLUMNS
 
 
 def read(rows: Rows, source: str) -> Grid:

@@ -11,7 +11,7 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import SampleError
 from calib_ros.basics.samples import named
 from calib_ros.estimation.cell import Cell
-from calib_ros.formats.table_reader import TableReader
+from calib_ros.formats.tables.reader import TableReader
 from calib_ros.formats.text_files import LARGEST_DATA, read_bytes
 from calib_ros.measurements.camera import Camera
 from calib_ros.runtime.progress import Progress

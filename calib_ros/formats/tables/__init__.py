@@ -1,0 +1,1 @@
+"""Tables as they come: `parsing` gives a `grid`, which `reader` reads by its `layout`."""
