@@ -31,7 +31,7 @@ _HOMES = {
     "load_samples": "formats.samples.loading",
     "pose_accuracy": "analysis.iso_9283",
     "pivot": "methods.pivot",
-    "save_calibration": "report.results",
+    "save_calibration": "storage.results",
     "save_samples": "formats.samples.table",
     "summary": "report.summary",
     "validate": "analysis.validation",

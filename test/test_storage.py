@@ -13,8 +13,8 @@ import calib_ros
 from calib_ros import SimulatedCell, cell_from_dict, load_calibration, load_samples, save_samples
 from calib_ros.basics.errors import FileError, SampleError
 from calib_ros.formats.calibration_file import format_calibration
-from calib_ros.formats.sample_store import SampleStore
-from calib_ros.report.calibration_store import CalibrationStore
+from calib_ros.storage.calibration_store import CalibrationStore
+from calib_ros.storage.sample_store import SampleStore
 
 CELL = cells.cell("ur5")
 SAMPLES = SimulatedCell(CELL).samples(20)

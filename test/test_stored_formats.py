@@ -8,7 +8,7 @@ from cells import FIXTURES
 from numpy.testing import assert_allclose
 
 from calib_ros import fit, load_calibration, load_cell, load_samples
-from calib_ros.report.results import format_parameters
+from calib_ros.storage.results import format_parameters
 
 STORED = FIXTURES / "version_1"
 

@@ -9,9 +9,9 @@ from calib_ros.cli import exit_codes
 from calib_ros.cli.sample_io import samples_of
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
-from calib_ros.report.results import save_calibration
 from calib_ros.report.summary import iteration_table, summary
 from calib_ros.runtime.memo import warm_starts
+from calib_ros.storage.results import save_calibration
 
 
 @warm_starts()

@@ -31,10 +31,10 @@ from calib_ros.nodes.support.serving import serve
 from calib_ros.nodes.support.set_up import SetUp
 from calib_ros.nodes.support.waiting import Waiter
 from calib_ros.planning.pose_plan import Plan, Region, plan_poses
-from calib_ros.report.calibration_store import CalibrationStore
 from calib_ros.report.summary import summary
 from calib_ros.runtime.progress import Activity
 from calib_ros.srv import Apply, Calibrate, GetSamples, PlanPoses
+from calib_ros.storage.calibration_store import CalibrationStore
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,6 @@ from calib_ros.basics.options import option
 from calib_ros.basics.samples import Samples, named
 from calib_ros.capture.settings import CaptureSettings
 from calib_ros.capture.watches import Watch
-from calib_ros.formats.sample_store import SampleStore
 from calib_ros.measurements import Measurement
 from calib_ros.msg import Sample
 from calib_ros.nodes.inputs.live_streams import LiveStreams
@@ -30,6 +29,7 @@ from calib_ros.nodes.support.serving import serve
 from calib_ros.nodes.support.set_up import SetUp
 from calib_ros.nodes.support.waiting import Waiter, steady_timer
 from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
+from calib_ros.storage.sample_store import SampleStore
 from calib_ros.vision.detection import with_marks
 
 

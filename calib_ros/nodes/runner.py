@@ -34,8 +34,8 @@ from calib_ros.nodes.support.waiting import Cancelled, Waiter
 from calib_ros.planning.clear_tours import with_way_in
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.tours import stops_of
-from calib_ros.report.calibration_store import checked_name
 from calib_ros.srv import Calibrate, Capture, Check, ListCalibrations
+from calib_ros.storage.calibration_store import checked_name
 
 
 @dataclass(frozen=True, kw_only=True)

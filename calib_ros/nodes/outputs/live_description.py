@@ -15,7 +15,7 @@ from calib_ros.nodes.outputs.description_setter import DescriptionSetter
 from calib_ros.nodes.support import messages
 from calib_ros.nodes.support.options import CellOptions
 from calib_ros.nodes.support.waiting import Waiter
-from calib_ros.report.calibration_store import CalibrationStore
+from calib_ros.storage.calibration_store import CalibrationStore
 from calib_ros.urdf.overlay import Overlay
 
 

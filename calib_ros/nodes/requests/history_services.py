@@ -13,10 +13,10 @@ from calib_ros.formats.calibration_file import format_calibration
 from calib_ros.msg import Result
 from calib_ros.nodes.support.serving import serve
 from calib_ros.nodes.support.waiting import Waiter
-from calib_ros.report.calibration_store import CalibrationStore
-from calib_ros.report.results import format_parameters
 from calib_ros.report.summary import comparison_summary
 from calib_ros.srv import Compare, GetCalibration, ListCalibrations
+from calib_ros.storage.calibration_store import CalibrationStore
+from calib_ros.storage.results import format_parameters
 
 
 class HistoryServices:

@@ -8,7 +8,7 @@ from calib_ros.analysis.calibration import Calibration
 from calib_ros.basics.errors import FileError, suggest
 from calib_ros.formats.calibration_file import load_calibration
 from calib_ros.formats.text_files import read_text, write_text
-from calib_ros.report.results import save_calibration
+from calib_ros.storage.results import save_calibration
 
 # Any peer on the network can send a name, so none may be a path.
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")

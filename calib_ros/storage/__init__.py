@@ -1,0 +1,1 @@
+"""Folders on disk: a calibration's results, and the nodes' stores."""
