@@ -30,7 +30,7 @@ _HOMES = {
     "load_cell": "formats.cell_file",
     "load_samples": "formats.samples.loading",
     "pose_accuracy": "analysis.iso_9283",
-    "pivot": "methods.pivot",
+    "pivot": "procedures.pivot",
     "save_calibration": "storage.results",
     "save_samples": "formats.samples.table",
     "summary": "report.summary",

@@ -12,7 +12,7 @@ from calib_ros import Model, SimulatedCell, calibrate, fit, pivot, save_samples,
 from calib_ros.basics.errors import SampleError
 from calib_ros.basics.samples import POSE_COLUMNS, Samples, concatenate, named
 from calib_ros.geometry import point_sets, rotations, transforms
-from calib_ros.methods.position_control import control_step, empirical_jacobian
+from calib_ros.procedures.position_control import control_step, empirical_jacobian
 
 SPHERE = {"type": "sphere", "radius": 0.01}
 CONTACTS = {

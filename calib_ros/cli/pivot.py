@@ -8,7 +8,7 @@ from calib_ros.basics.units import names_of, unit_named
 from calib_ros.cli import exit_codes
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.samples.loading import load_poses
-from calib_ros.methods.pivot import pivot
+from calib_ros.procedures.pivot import pivot
 
 
 def run(options: Namespace) -> int:

@@ -11,7 +11,7 @@ from calib_ros.formats.cell_file import load_cell
 from calib_ros.formats.samples.loading import load_samples
 from calib_ros.formats.samples.table import format_rows
 from calib_ros.measurements.indicators import Indicators
-from calib_ros.methods.position_control import control_step, empirical_jacobian
+from calib_ros.procedures.position_control import control_step, empirical_jacobian
 
 
 def run(options: Namespace) -> int:

@@ -20,7 +20,6 @@ from calib_ros.corrections import InstrumentCorrection
 from calib_ros.formats.cell_file import cell_from_dict
 from calib_ros.formats.text_files import read_text, write_text
 from calib_ros.geometry import transforms
-from calib_ros.methods.pivot import BODY, pivot
 from calib_ros.nodes.inputs.live_streams import LiveStreams
 from calib_ros.nodes.outputs.static_frames import StaticFrames
 from calib_ros.nodes.support import messages
@@ -29,6 +28,7 @@ from calib_ros.nodes.support.running import run_node
 from calib_ros.nodes.support.serving import serve
 from calib_ros.nodes.support.set_up import SetUp
 from calib_ros.nodes.support.waiting import Waiter
+from calib_ros.procedures.pivot import BODY, pivot
 from calib_ros.srv import Pivot
 
 _LONGEST = 300.0  # seconds
