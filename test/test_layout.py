@@ -7,22 +7,15 @@ from xml.etree import ElementTree
 from cells import ROOT
 
 import calib_ros
+from calib_ros.measurements import MEASUREMENTS
+from calib_ros.mechanisms import MECHANISMS
 
 # A package may import those before it. The modules beside them are the lowest layer.
 LAYERS = [
-    *("geometry", "vision", "urdf", "mechanisms", "measurements", "corrections", "estimation"),
-    *("diagnosis", "analysis", "capture"),
-    *(
-        "planning",
-        "simulation",
-        "formats",
-        "methods",
-        "report",
-        "nodes",
-        "cli",
-        "extension",
-        "__main__",
-    ),
+    *("basics", "runtime", "geometry", "vision", "urdf", "kinematics", "mechanisms", "robot"),
+    *("sensing", "measurements", "corrections", "estimation", "diagnosis", "analysis", "capture"),
+    *("planning", "simulation", "formats", "procedures", "report", "storage", "nodes", "cli"),
+    *("extension", "__main__"),
 ]
 ROS = ("rclpy", "launch", "ament_", "calib_ros.msg", "calib_ros.srv", "calib_ros.action")
 
@@ -75,3 +68,9 @@ def test_the_public_names_exist_and_are_documented():
 
 def test_the_version_is_the_manifests():
     assert calib_ros.__version__ == ElementTree.parse(ROOT / "package.xml").findtext("version")
+
+
+def test_each_mechanism_and_measurement_is_one_file_with_nothing_beside_it():
+    for package, types in (("mechanisms", MECHANISMS), ("measurements", MEASUREMENTS)):
+        files = {path.stem for path in (ROOT / "calib_ros" / package).glob("[a-z]*.py")}
+        assert files == {each.__module__.rpartition(".")[2] for each in types.values()}

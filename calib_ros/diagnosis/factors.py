@@ -77,8 +77,8 @@ def suspects(view: LinearView, samples: Samples) -> Iterator[Trial]:
     slopes = [(factor, factor.slope(view)) for factor in every if factor.is_scale]
     if of_joints := [factor for factor in every if not factor.is_scale]:
         mixes = np.stack([factor.mix for factor in of_joints], axis=-1)
-        found = view.by_joints(lambda joints: np.tensordot(joints, mixes, (1, 1)))
-        slopes += zip(of_joints, found.T, strict=True)
+        columns = view.by_joints(lambda joints: np.tensordot(joints, mixes, (1, 1)))
+        slopes += zip(of_joints, columns.T, strict=True)
     # Geometry that has taken up a scale hides most of its significance.
     ranked = [(view.significance(s) + 2.5 * f.is_scale, f, s) for f, s in slopes if s.any()]
     ranked.sort(key=lambda each: -each[0])

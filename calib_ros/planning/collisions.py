@@ -1,4 +1,4 @@
-"""Whether the nominal robot keeps clear of itself and of the obstacles, at poses and between them."""
+"""Whether the nominal robot keeps clear of itself and of obstacles, at poses and between them."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Steps of the published methods that stand beside the fit."""
+"""What stands beside the fit: pivot calibration, and nulling dial indicators."""

@@ -184,7 +184,7 @@ class _Page:
             lines = _list(map(summary.dependency_line, seen.dependencies))
             details = _folded("What trades against what", lines, bool(seen.gaps))
             yield _section(
-                "Identifiability",
+                "Observability",
                 *(
                     f"<p>{escape(line)}</p>"
                     for line in summary.facts(calibration)

@@ -92,7 +92,7 @@ class LiveDescription:
             ) from error
 
     def _other_versions(self, overlay: Overlay) -> Iterator[str]:
-        """What this node may have set earlier: the stored calibrations of the same nominal chain."""
+        """What this node may have set earlier: the calibrations of the same nominal chain."""
         for name in reversed(self._store.names()):
             with suppress(CalibError):
                 other = self._store.load(name)
