@@ -6,6 +6,7 @@ import pytest
 import real_data
 import yaml
 from bench import QUICK, numbers
+from diagnostic_msgs.msg import DiagnosticArray
 from numpy.testing import assert_allclose
 from rclpy.node import Node
 from std_msgs.msg import String
@@ -174,6 +175,17 @@ def test_it_keeps_answering_during_a_solve_and_stops_cleanly_in_one(bench):
 
     bench.send(Calibrate, "calibration/calibrate")
     assert "being solved" in bench.call(Calibrate, "calibration/calibrate").message
+    node.stop()
+
+
+def test_the_diagnostics_name_the_stage_of_a_long_solve(bench):
+    document, path = cells.document("ur5"), bench.folder / "cell.yaml"
+    document["mechanism"]["joint_terms"] = ["map"]
+    path.write_text(yaml.safe_dump(document))
+    node = with_samples(bench, path, SimulatedCell(cells.cell("ur5")).samples(3000))
+    heard = bench.listen(DiagnosticArray, "/diagnostics", 10)
+    bench.send(Calibrate, "calibration/calibrate")
+    assert bench.wait(lambda: any("Calibrating: " in each.status[0].message for each in heard))
     node.stop()
 
 
