@@ -22,12 +22,20 @@ def commands(page, language="bash"):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("calib-ros ")]
 
 
+def without_numbers(line):
+    return " ".join(re.sub(r"-?\d+(\.\d+)?", "0", line).split())
+
+
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if commands(page)))
 def test_the_commands_of_a_page_run_in_order(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    printed = []
     for words in commands(page):
-        code, _, errors = cli(*words)
+        code, output, errors = cli(*words)
         assert code == 0, (words, errors)
+        printed += map(without_numbers, output.splitlines())
+    shown = "".join(blocks(page, "text")).splitlines() if page.count("/") < 2 else []
+    assert [line for line in shown if without_numbers(line) not in [*printed, "", "..."]] == []
 
 
 def test_commands_that_need_a_cell_are_at_least_well_formed():
