@@ -5,6 +5,7 @@ from itertools import combinations
 import cells
 import numpy as np
 import pytest
+from scenarios.common import shipped
 from scenarios.obstacles import OBSTACLES, clad_arm
 
 from calib_ros import CalibError, Model, cell_from_dict, plan_poses
@@ -135,3 +136,11 @@ def test_a_closed_chains_shapes_follow_its_passive_joints(tmp_path, name):
     found = Collisions(cell).of_moves(joints, joints)
     touches = Obstacles.of(cell).boxes[0].distances(tips) < 0.03
     assert touches[0] and all(found[touches]) and not all(found)
+
+
+def test_a_wanted_accuracy_leaves_out_what_no_move_reaches():
+    # Above a floor, the shoulder's range of a whole turn falls into two parts.
+    cell = shipped("ur5", mechanism={"joint_terms": ["harmonics"]}, obstacles={"floor": 0})
+    plan = plan_poses(cell, accuracy=5e-5)
+    assert plan.predicted <= 5e-5 and len(plan.poses) < 100
+    assert any("to which no clear move leads" in note for note in plan.notes)

@@ -43,6 +43,14 @@ class ClearTour:
                 return True
         return False
 
+    def reaches(self, indices: Array) -> Array:
+        """Whether a straight move leads to each of those candidates from a pose near it."""
+        order, found = np.array(self.order), np.zeros(len(indices), dtype=bool)
+        distances = np.abs(self._scaled[indices, None] - self._scaled[order]).max(axis=2)
+        for starts in order[np.argsort(distances, axis=1)[:, :_PLACES].T]:
+            found[~found] = self._are_clear(starts[~found], indices[~found])
+        return found
+
     def _are_clear(self, starts: Array, ends: Array) -> Array:
         return np.asarray(self._collisions.of_moves(self._poses[starts], self._entries[ends]) == "")
 

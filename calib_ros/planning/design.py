@@ -40,9 +40,13 @@ class Design:
 
     def __init__(self, candidates: Array, targets: Array, coverage: Coverage | None = None) -> None:
         self._candidates, self._coverage = candidates, coverage
-        self._targets = np.linalg.qr(targets.reshape(-1, targets.shape[-1]))[1] / np.sqrt(
-            len(targets)
-        )
+        self._each_target = targets
+        self.keep_targets(np.ones(len(targets), dtype=bool))
+
+    def keep_targets(self, kept: Array) -> None:
+        """From now on, only those of the (T,) mask count."""
+        rows = self._each_target[kept].reshape(-1, self._each_target.shape[-1])
+        self._targets = np.linalg.qr(rows)[1] / np.sqrt(kept.sum())
 
     def choose(self, most: int, enough: float) -> tuple[list[int], float]:
         """Up to `most` candidates, fewer if the error is `enough`; and that error."""

@@ -105,7 +105,14 @@ def plan_poses(
     most = min(count or _MOST_POSES, len(candidates))
     if count is not None and most < count:
         raise CellError(f"Only {most} poses were found in that region. Widen it.")
-    tour = ClearTour(candidates, design.choose(most, accuracy or 0.0)[0], collisions)
+    best = design.choose(most, accuracy or 0.0)[0]
+    tour, cut_off = ClearTour(candidates, best, collisions), 0.0
+    if accuracy is not None and len(tour.order) < len(best):
+        # Hundreds of poses would go into guessing at a part that the tour cannot enter.
+        reached = tour.reaches(np.arange(min(len(candidates), WORKSPACE_POSES)))
+        if reached.any():
+            design.keep_targets(reached)
+            cut_off = 1 - float(reached.mean())
     _fill(tour, design, most, accuracy or 0.0)
     chosen, predicted = tour.order, design.error(tour.order)
     if count is not None and len(chosen) < count:
@@ -113,6 +120,8 @@ def plan_poses(
     notes = [
         f"{len(chosen)} poses give a predicted error of {shown(predicted, 'm')} RMS at the tool, "
         f"with {known.noise_in_words} of noise.",
+        *[f"That leaves out {cut_off:.0%} of the workspace, to which no clear move leads."]
+        * (cut_off > 0),
         *known.notes,
         *[_MAP_NOTE] * has_map,
         *["The whole target is in the camera's view at each."] * (known.camera is not None),
