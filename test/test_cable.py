@@ -149,6 +149,13 @@ def test_a_slack_cable_is_named(measurements, tmp_path):
     assert measurements or (named[7], named[30]) == ("cable_3", "cable_6")
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_anchors_a_hand_off_are_no_mistake(seed):
+    robot = cables.Robot("cable_planar", seed, tape=0.1)
+    calibration = calibrate(cells.cell("cable_planar"), robot.samples(60, cables.NOISE))
+    assert calibration.diagnosis is None
+
+
 @pytest.mark.parametrize("measurements", [None, "closure"])
 def test_a_reversed_winch_is_named(measurements):
     simulated = SimulatedCell(changed("cable_printer", measurements, joint_terms=[]))

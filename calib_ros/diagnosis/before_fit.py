@@ -11,7 +11,7 @@ from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis import factors
 from calib_ros.diagnosis.choice import diagnosis_of, rivals
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
-from calib_ros.diagnosis.misfit import geometry_of, misfit
+from calib_ros.diagnosis.misfit import extent, geometry_of, misfit
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
 from calib_ros.diagnosis.over_time import halves
 from calib_ros.diagnosis.reading import Reading
@@ -19,6 +19,7 @@ from calib_ros.diagnosis.search import Found, Search
 from calib_ros.diagnosis.subsets import some_rows, subsets
 from calib_ros.diagnosis.trial import PATIENCE, Trial, trial
 from calib_ros.estimation.cell import Cell
+from calib_ros.estimation.problem import Problem
 from calib_ros.measurements import Measurement
 from calib_ros.runtime.progress import doing
 
@@ -26,6 +27,7 @@ GROSS = 0.15  # a misfit that no real robot has
 _DECISIVE = 3.0  # times less misfit
 _ODDS = 15.0  # their logarithm
 _FITTED_ROWS = 60
+_EXPLAINED = 0.01  # of the motion
 _TOUCHING = 5e-3  # metres; no instrument is this close to all that it measures
 
 
@@ -45,6 +47,12 @@ def first_look(cell: Cell, samples: Samples) -> FirstLook:
             return FirstLook(True, Diagnosis((Mistake.of(cell, converted),)))
         if search.as_is.worst < GROSS:
             continue
+        few = (
+            some_rows(samples, _FITTED_ROWS) if not cell.corrections.rows.as_section() else samples
+        )
+        # Anchors by tape measure can make a right reading miss by as much as a wrong one.
+        if cell.robot.mechanism.has_cables and _is_only_rough(cell, few):
+            continue
         is_gross = True
         if _one_half_fits(cell, samples, search.as_is.worst):
             # Something happened on the way, which neither a reading nor a geometry explains.
@@ -56,9 +64,6 @@ def first_look(cell: Cell, samples: Samples) -> FirstLook:
         ]
         if len(found) == 1 and not (_is_rough(found[0]) or found[0].reading.camera):
             return FirstLook(True, Diagnosis((Mistake.of(cell, found[0].reading),)))
-        few = (
-            some_rows(samples, _FITTED_ROWS) if not cell.corrections.rows.as_section() else samples
-        )
         if fitted := trials(cell, few, found, subset.measurement):
             return FirstLook(True, diagnosis_of(cell, rivals(fitted)))
     return FirstLook(is_gross)
@@ -88,6 +93,14 @@ def trials(
                 leads = factors.gain_of(slides)
                 fitted.append(factors.refined(cell, samples, others, leads, 1 / reading.scale - 1))
     return [each for each in fitted if each is not None]
+
+
+def _is_only_rough(cell: Cell, samples: Samples) -> bool:
+    """Whether a fit explains them as they are. Other readings are then weighed against that."""
+    if (found := trial(cell, samples, Reading())) is None or not found.fit.converged:
+        return False
+    length = extent(Problem(cell, samples), found.fit.model.values)
+    return all(level < _EXPLAINED * length for level in found.fit.scatter.values())
 
 
 def _one_half_fits(cell: Cell, samples: Samples, misfit_of_all: float) -> bool:
