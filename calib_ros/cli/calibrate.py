@@ -6,6 +6,7 @@ from dataclasses import replace
 from calib_ros.analysis.calibration import calibrate
 from calib_ros.basics.errors import FileError
 from calib_ros.cli import exit_codes
+from calib_ros.cli.pipes import until_the_reader_leaves
 from calib_ros.cli.sample_io import samples_of
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
@@ -31,7 +32,8 @@ def run(options: Namespace) -> int:
     sources = {"cell": str(options.cell), "samples": ", ".join(map(str, options.samples))}
     calibration = replace(calibration, record={**calibration.record, **sources})
     written = save_calibration(options.out, calibration)
-    if options.iterations:
-        print(iteration_table(calibration.fit), end="\n\n")
-    print(summary(calibration), "", "Written", *(f"  {path}" for path in written), sep="\n")
+    with until_the_reader_leaves():
+        if options.iterations:
+            print(iteration_table(calibration.fit), end="\n\n")
+        print(summary(calibration), "", "Written", *(f"  {path}" for path in written), sep="\n")
     return exit_codes.DONE if calibration.verdict.fit_to_apply else exit_codes.NOT_FIT_TO_APPLY

@@ -3,7 +3,6 @@
 import codecs
 import io
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,6 +10,7 @@ from importlib import import_module
 from calib_ros.basics.errors import CalibError
 from calib_ros.cli import exit_codes
 from calib_ros.cli.arguments import parser
+from calib_ros.cli.pipes import until_the_reader_leaves
 from calib_ros.runtime.progress import shown_on
 from calib_ros.runtime.threads import use_one_thread
 
@@ -27,14 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("calib_ros").handlers = [notes]
     try:
         # Each command is a module, imported late so that --help is quick.
-        with shown_on(sys.stderr):
+        with until_the_reader_leaves(), shown_on(sys.stderr):
             return import_module(f"calib_ros.cli.{options.command}").run(options)
     except CalibError as error:
         print(f"calib-ros: {error}", file=sys.stderr)
         return exit_codes.BAD_INPUT
     except KeyboardInterrupt:
         return exit_codes.INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again on leaving.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return exit_codes.DONE
+    return exit_codes.DONE
