@@ -240,7 +240,7 @@ class Problem:
                 poses, slopes = inner.values[:, chosen], inner.d_joints[:, chosen]
             else:
                 poses, slopes = robot.joint_jacobian(own, chunk.samples)
-                if self.moves:
+                if self.moves and len(poses):
                     poses, chain = self._moved(chunk, poses, values)
                     slopes = chain(np.broadcast_to(np.eye(6), (len(poses), 6, 6)))[0] @ slopes
             d_poses = chunk.compare(poses[chunk.places], values).d_poses
