@@ -18,6 +18,7 @@ from calib_ros.basics.errors import CalibError
 from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.after_fit import after_fit, is_explained
 from calib_ros.diagnosis.before_fit import first_look
+from calib_ros.diagnosis.cell_lengths import refuted_lengths, require_metres
 from calib_ros.diagnosis.mistake import Diagnosis, SetUpError
 from calib_ros.estimation import fit as estimator
 from calib_ros.estimation.cell import Cell
@@ -30,6 +31,7 @@ from calib_ros.runtime.progress import doing
 
 # Samples with only these mistakes are malformed input. With others they give a refused result.
 _OF_FORM = {"units", "quaternion"}
+_OF_TIME = {"base_step", "tool_step", "base_drift", "tool_drift"}
 _HINT = (
     "The samples hint at a small mistake, which the stated error allows for. Errors that the model "
     "lacks can look the same."
@@ -60,7 +62,7 @@ class Calibration:
 @doing("Calibrating")
 def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Calibration:
     """Fit the cell to the samples, look for mistakes, cross-validate the fit, and judge it."""
-    cell = cell.completed_by(samples)
+    require_metres(cell := cell.completed_by(samples))
     samples, lean = cell.prepared(samples), cell.without_free_form()
     require_solvable(problem := Problem(lean, samples))
     with estimator.named_breakdown():
@@ -81,6 +83,10 @@ def calibrate(cell: Cell, samples: Samples, *, start: Model | None = None) -> Ca
     if cell is not lean and not (diagnosis and diagnosis.is_decisive):
         first = _fit_of(cell, samples, selection, start)
         diagnosis = after_fit(first, samples, only_time=True)
+    # A move between two sockets' rows would explain any distance between them.
+    is_of_time = diagnosis is None or set(diagnosis.mistakes[0].kinds) <= _OF_TIME
+    if is_of_time and (refuted := refuted_lengths(first)):
+        return Calibration(first, samples, None, Verdict(refuted))
     if diagnosis is not None and diagnosis.is_decisive:
         return _refused(first, samples, diagnosis)
     return _judged(first, samples, selection, diagnosis)

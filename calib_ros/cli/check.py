@@ -6,6 +6,7 @@ import numpy as np
 
 from calib_ros.basics.units import shown
 from calib_ros.cli import exit_codes
+from calib_ros.diagnosis.cell_lengths import require_metres
 from calib_ros.estimation.model import Model
 from calib_ros.formats.cell_file import load_cell
 from calib_ros.mechanisms.cable import Cable
@@ -13,14 +14,15 @@ from calib_ros.report.summary import table
 
 
 def run(options: Namespace) -> int:
-    cell = load_cell(options.cell)
+    require_metres(cell := load_cell(options.cell))
     nothing = Model.exact(cell).workspace(1)[:0]
     print(f"Joints: {', '.join(cell.joint_names)}")
     if isinstance(mechanism := cell.robot.mechanism, Cable):
         kind = "cables, which must stay taut" if mechanism.has_cables else "struts, which can push"
         print(f"They are {kind}. `mechanism.struts` says otherwise.")
     for measurement in cell.measurements:
-        print(f"Columns of '{measurement.name}': {', '.join(measurement.columns) or 'none'}")
+        image = "image; or " * any(source.kind == "image" for source in measurement.sources)
+        print(f"Columns of '{measurement.name}': {image}{', '.join(measurement.columns) or 'none'}")
         for warning in measurement.warnings(nothing, np.empty(0, dtype=int)):
             print(f"  Warning: {warning}")
     rows = [
