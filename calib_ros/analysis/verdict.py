@@ -42,6 +42,9 @@ _ABOVE_STATED = 1.1
 _TOO_PERFECT = 1e-8  # metres or radians
 _COMMANDED = 2e-6  # likewise
 _TOO_FEW = "There are too few samples to check the fit on."
+_FREE_THE_GEOMETRY = (
+    " Or remove `identify: base_tool`, since errors of the geometry now count as noise."
+)
 _LITTLE_MOTION = "The robot moves too little"
 
 
@@ -102,6 +105,9 @@ def judge(
             )
         if is_degenerate:
             place = len(refusals) * any(each.startswith(_TOO_FEW) for each in refusals)
+            finding += _FREE_THE_GEOMETRY * (
+                cell.only_base_and_tool and bool(cell.robot.mechanism.parameters)
+            )
             refusals.insert(place, f"The samples are degenerate. {finding}")
         elif not any(each.startswith(_LITTLE_MOTION) for each in refusals):
             warnings.append(finding)
@@ -133,7 +139,8 @@ def unexplained(fit: Fit, samples: Samples, errors: Errors | None = None) -> str
     return (
         f"The model does not explain the samples: {remain}, and no single mistake in the units, "
         "the joints or the instrument accounts for that. Check that the cell file describes this "
-        "robot, with the tip that carries the tool, and that each row's values belong together."
+        "robot, with every joint between the instrument and the tool in the chain from `base` to "
+        "`tip`, and that each row's values belong together."
     )
 
 

@@ -28,6 +28,7 @@ _WELL_EXPLAINED = 4.0  # times less error after the fit than before
 _UNEXPLAINED = 0.03  # of the motion, or radians
 _WORTH_A_FIT = 1.25  # times less misfit
 _CLEARLY = 6.0  # in chi-square
+_SLACK = 0.02  # outliers for each equation
 _WEAK = 30.0  # noise sigmas by which a joint moves what is measured
 
 
@@ -130,7 +131,11 @@ def _tilts_suit_better(view: LinearView, reading: Reading) -> bool:
 def _looks_wrong(fit: Fit) -> bool:
     """Unless a usual geometry explains most of what the nominal one leaves."""
     lengths = next(iter(fit.history.values()))
-    return is_unusual(fit) or bool(fit.outliers) or lengths[0] < _WELL_EXPLAINED * lengths[-1]
+    # A cable that is slack now and then is no sign of a mistake.
+    usual = _SLACK * fit.equations * fit.model.cell.robot.mechanism.has_cables
+    return (
+        is_unusual(fit) or len(fit.outliers) > usual or lengths[0] < _WELL_EXPLAINED * lengths[-1]
+    )
 
 
 def _weak_joints(fit: Fit, subset: Subset) -> Array:

@@ -21,6 +21,7 @@ from calib_ros.geometry import point_sets, transforms
 from calib_ros.measurements.camera import Camera
 from calib_ros.sensing.camera_parameters import INTRINSICS, TARGET_SIZE
 
+_MOST_PIXELS = 30.0  # RMS
 _WORTH_A_FIT = 0.0  # the logarithm of the odds, by the linear test
 _STRAINED = 1.5  # typical tolerances: the geometry may have taken the mistake up
 _SURELY_OFF = 3.0  # sigmas
@@ -40,7 +41,9 @@ def suspects(fit: Fit, samples: Samples, view: LinearView) -> Iterator[Trial]:
         for freed in dict.fromkeys([*((each,) for each in held), tuple(held)] if held else ()):
             reading = Reading(camera=CameraChange(camera.name, freed), cost=0.3 * len(freed))
             is_likely = is_strained or _odds(view, camera, freed) > _WORTH_A_FIT
-            if is_likely and (found := trial(cell, samples, reading, fit.model)) is not None:
+            found = trial(cell, samples, reading, fit.model) if is_likely else None
+            # A lens can bend towards any error, but is its cause only if little then remains.
+            if found is not None and found.fit.history[f"{camera.name}.image"][-1] < _MOST_PIXELS:
                 yield found
 
 

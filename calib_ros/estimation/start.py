@@ -23,7 +23,10 @@ def require_solvable(problem: Problem) -> None:
     if not len(problem.samples):
         raise SampleError("There are no samples. Capture some first.")
     if not problem.observations:
-        raise SampleError("The target is seen in no sample. Check `target` in the cell file.")
+        raise SampleError(
+            "The target is seen in no sample. Check `target` in the cell file: its `dictionary`, "
+            "and its counts, which go across and then down. `calib-ros target` draws that board."
+        )
     stations, labels = epochs(problem.samples, "base"), problem.samples.label("frame_id")
     apart = [camera.name for camera in problem.cell.cameras if camera.own_frames.world]
     is_in_world = ~np.isin(problem.samples.label("measurement"), apart)

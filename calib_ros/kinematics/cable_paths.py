@@ -43,8 +43,8 @@ class Pulleys:
         radii = section.array("radius", (count,) if isinstance(radius, list) else ())
         is_each = isinstance(axis, list) and bool(axis) and isinstance(axis[0], list)
         axes = section.array("axis", (count, 3) if is_each else (3,)) + np.zeros((count, 3))
-        if (radii < 0).any():
-            raise section.error("radius", "must not be negative.")
+        if (radii < 0).any() or (radii > 2).any():
+            raise section.error("radius", "must not be negative, and takes metres.")
         if not axes.any(axis=1).all():
             raise section.error("axis", "is zero. Give the direction in which the cable arrives.")
         return cls(radii + np.zeros(count), axes / np.linalg.norm(axes, axis=1, keepdims=True))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 
 from calib_ros.basics.errors import listing
 from calib_ros.urdf.tree import Joint, Tree
@@ -56,13 +55,14 @@ def signs_of_loops(tree: Tree) -> str:
     }
     legs = {chain[0]: tree.joints[chain[0]] for chain in chains if len(chain) > 1}
     # Legs are alike and stand on one link. Two arms have six or seven joints each.
-    stands = Counter(
-        (joint.parent, joint.type, max(len(chain) for chain in chains if chain[:1] == (name,)) > 5)
-        for name, joint in legs.items()
-    )
-    for (link, _, is_long), count in stands.items():
-        if count > 1 + is_long:
-            return f"{count} similar legs start at {link}"
+    lengths = {name: max(len(each) for each in chains if each[:1] == (name,)) for name in legs}
+    stands: dict[tuple[str, str, bool], list[int]] = {}
+    for name, joint in legs.items():
+        stands.setdefault((joint.parent, joint.type, lengths[name] > 5), []).append(lengths[name])
+    for (link, _, is_long), own in stands.items():
+        # One leg carries the platform's joints too, but a neck and an arm differ by more.
+        if len(own) > 2 or (len(own) == 2 and not is_long and abs(own[0] - own[1]) < 3):
+            return f"{len(own)} similar legs start at {link}"
     if (longest := max(map(len, chains), default=0)) > _MOST_IN_AN_ARM:
         return f"one chain has {longest} joints"
     return ""
