@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib_ros.analysis.uncertainty import without_rigid_motion
+from calib_ros.analysis.uncertainty import WORKSPACE_POSES, without_rigid_motion
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.fit import Fit
@@ -114,7 +114,7 @@ def _workspace_slopes(fit: Fit, samples: Samples) -> Array:
     """(rows, P): scaled so that its product with a change of the values has the RMS effect."""
     model = fit.model
     poses, slopes = model.cell.robot.linearise(
-        model.robot_values, model.workspace(40, near=samples)
+        model.robot_values, model.workspace(WORKSPACE_POSES, near=samples)[:40]
     )
     if not model.cell.sees_world:
         slopes = without_rigid_motion(poses[:, :3, 3], slopes[:, :3])

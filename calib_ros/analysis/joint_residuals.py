@@ -8,11 +8,9 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
-from calib_ros.diagnosis.linear_view import LinearView
-from calib_ros.diagnosis.subsets import some_rows
+from calib_ros.diagnosis.linear_view import view_of
 from calib_ros.estimation.fit import Fit
 
-_MOST_ROWS = 600
 _SURE = 3.8  # sigmas
 
 
@@ -41,8 +39,8 @@ class JointResiduals:
 
 
 def joint_residuals(fit: Fit, samples: Samples) -> JointResiduals:
-    samples = some_rows(samples, _MOST_ROWS)
-    view, scale = LinearView(fit, samples), fit.model.cell.robot.mechanism.joints.scale
+    view, scale = view_of(fit, samples), fit.model.cell.robot.mechanism.joints.scale
+    samples = view.problem.samples
     pulls, firmness = np.zeros((2, *samples.joints.shape))
     for joint, slope in enumerate(view.by_joints(lambda _: np.diag(1 / scale)).T):
         pulls[:, joint] = np.bincount(view.rows, slope * view.residuals, len(samples))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.analysis.folds import shuffled_units
-from calib_ros.analysis.uncertainty import error_map
+from calib_ros.analysis.uncertainty import WORKSPACE_POSES, error_map
 from calib_ros.analysis.validation import Errors, measure, statistics
 from calib_ros.basics.arrays import rms
 from calib_ros.basics.errors import CalibError
@@ -38,7 +38,7 @@ def learning_curve(full: Fit, samples: Samples, *, points: int = 6) -> list[Curv
     if (samples.label("group") == "").all():
         test_rows = spread(test_rows, _MOST_TESTED)
     outliers = np.flatnonzero(np.isin(test_rows, [each.row for each in full.outliers])).tolist()
-    workspace = full.model.workspace(100, near=samples)
+    workspace = full.model.workspace(WORKSPACE_POSES, near=samples)[:100]
     fewest = max(1.0, usable * min(0.5, full.rank / max(full.equations, 1)))
     sizes = np.unique(np.geomspace(fewest, max(usable, 1), points).round().clip(max=usable))
     blocks, curve = np.searchsorted(sizes, units, side="right"), []

@@ -53,7 +53,7 @@ def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
     model = fit.model
     workspace = model.workspace(WORKSPACE_POSES, near=samples)
     there, drawing = _error_maps([model, model.prior(fit.tolerances)], workspace)
-    here = error_map(model, thinned(samples, 1000))
+    here = error_map(model, thinned(samples, WORKSPACE_POSES))
     return Uncertainty(
         at_samples=rms(here.absolute),
         workspace=rms(there.absolute),

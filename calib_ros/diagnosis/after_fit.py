@@ -10,13 +10,13 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import QUATERNION_COLUMNS, Samples
 from calib_ros.diagnosis import before_fit, camera_mistakes, factors, instrument_mistakes, over_time
 from calib_ros.diagnosis.choice import diagnosis_of, rivals
-from calib_ros.diagnosis.linear_view import LinearView
+from calib_ros.diagnosis.linear_view import LinearView, view_of
 from calib_ros.diagnosis.misfit import extent, geometry_of
 from calib_ros.diagnosis.mistake import Diagnosis
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.search import LEAST_SWING, Search
 from calib_ros.diagnosis.severity import ODDS, SURE_ODDS, is_unusual, severity
-from calib_ros.diagnosis.subsets import Subset, some_rows, subsets
+from calib_ros.diagnosis.subsets import Subset, subsets
 from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
@@ -40,7 +40,7 @@ def after_fit(
     if len(samples) < 4:
         return None
     cell = fit.model.cell
-    view = LinearView(fit, some_rows(over_time.numbered(samples), factors.MOST_ROWS))
+    view = view_of(fit, samples)
     explained = is_explained(fit, view.problem)
     found = [
         each

@@ -11,14 +11,13 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.instrument_mistakes import is_tracked, rescaled
 from calib_ros.diagnosis.joint_mistakes import JointMistakes, coupled, geared
-from calib_ros.diagnosis.linear_view import LinearView
+from calib_ros.diagnosis.linear_view import MOST_ROWS, LinearView
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.diagnosis.trial import Trial, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
 
-MOST_ROWS = 400
 _STEP = 1e-6
 _LEAST_SIZE = 0.004  # smaller ones are for the geometry and the joint terms
 _SURE = 4.5  # sigmas

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from calib_ros.basics.arrays import Array
 from calib_ros.basics.parameters import Parameter, Role
 from calib_ros.basics.samples import Samples
+from calib_ros.corrections.rows import ages
+from calib_ros.diagnosis.subsets import some_rows
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.linear import Linearisation, Reduced
 from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.robust import Loss
 from calib_ros.estimation.scales import Scales
 
+MOST_ROWS, ROW = 400, "row"
 _ANY_SIZE = Parameter("trial", 0.0, "", Role.GEOMETRY, 1.0)
 
 
@@ -113,3 +117,14 @@ class LinearView:
             channels.append(Reduced.of(both.T @ both, self._weights[own].sum()))
         room = np.full(len(deviations), np.inf)
         return Linearisation(channels, deviations, -room, room)
+
+
+_VIEWS: WeakKeyDictionary[Fit, LinearView] = WeakKeyDictionary()
+
+
+def view_of(fit: Fit, samples: Samples) -> LinearView:
+    """At some of the fit's own samples, with columns that give each row's number and age."""
+    if fit not in _VIEWS:
+        numbered = samples.with_columns({ROW: np.arange(len(samples)), "age": ages(samples)})
+        _VIEWS[fit] = LinearView(fit, some_rows(numbered, MOST_ROWS))
+    return _VIEWS[fit]

@@ -10,8 +10,8 @@ from calib_ros.basics.arrays import Array
 from calib_ros.basics.errors import CalibError
 from calib_ros.basics.samples import Samples
 from calib_ros.corrections import RowCorrection
-from calib_ros.corrections.rows import EPOCH, FRAMES, ages, paired
-from calib_ros.diagnosis.linear_view import LinearView
+from calib_ros.corrections.rows import EPOCH, FRAMES, paired
+from calib_ros.diagnosis.linear_view import ROW, LinearView
 from calib_ros.diagnosis.misfit import Misfit, geometry_of, misfit
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.subsets import some_rows
@@ -29,11 +29,10 @@ _SUSPECT = 22.0  # the fall in chi-square at which a change is worth a fit
 _LEAST_ROWS = 2  # one row that differs is an outlier
 _LEAST_EQUATIONS = 6  # and a shift can explain any three
 _OTHER_LEVEL = np.log(2.0)  # between the errors of the rows before and after
-_ROW = "row"
 
 
 def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool) -> list[Trial]:
-    """`view` is that of `numbered` samples, or of some of them."""
+    """`view` is as `view_of` gives it."""
     cell, steps, shifts = fit.model.cell, set[int](), list[tuple[float, int, int]]()
     if (tail := outliers_at_the_end(fit, len(samples))) >= _LEAST_ROWS:
         steps.add(len(samples) - tail)
@@ -69,11 +68,6 @@ def outliers_at_the_end(fit: Fit, count: int) -> int:
     return count - 1 - int(kept.max(initial=0))
 
 
-def numbered(samples: Samples) -> Samples:
-    """With columns from which any subset still knows each row's number and age."""
-    return samples.with_columns({_ROW: np.arange(len(samples)), "age": ages(samples)})
-
-
 def step(frame: str, row: int) -> Reading:
     steps = {each: (row,) * (each == frame) for each in FRAMES}
     return Reading(rows=RowCorrection({}, steps["base"], steps["tool"]), cost=1.0)
@@ -107,7 +101,7 @@ def _linear_changes(view: LinearView) -> Iterator[tuple[str, int]]:
     """Frames with the row of their likeliest step, or 0 for a drift, if that explains much."""
     samples, order = view.problem.samples, np.argsort(view.rows, kind="stable")
     starts = np.flatnonzero(np.diff(view.rows[order], prepend=-1))
-    rows = samples.column(_ROW)[view.rows[order][starts]].astype(int)
+    rows = samples.column(ROW)[view.rows[order][starts]].astype(int)
     age = samples.column("age")[view.rows[order][starts]]
     others = np.column_stack([view.absorbed, view.residuals])[order]
     gains = {}

@@ -89,6 +89,15 @@ class Model:
         middle = (
             np.median(self.rows(near).joints, axis=0) if near is not None and len(near) else None
         )
+        if (key := (count, None if middle is None else middle.tobytes())) not in self._workspaces:
+            self._workspaces[key] = self._workspace(count, middle)
+        return self._workspaces[key][np.arange(len(self._workspaces[key]))]  # a copy
+
+    @cached_property
+    def _workspaces(self) -> dict[tuple[int, bytes | None], Samples]:
+        return {}
+
+    def _workspace(self, count: int, middle: Array | None) -> Samples:
         robot = self.cell.robot
         rows = self.rows(robot.mechanism.random_joints(np.random.default_rng(0), count, middle))
         # The nominal robot's lengths need not agree on this one, nor keep its cables taut.
