@@ -21,29 +21,41 @@ _FEWEST_WAVES, _WAVES_OF_A_SLIDE, _USUAL_WAVES, _MOST_WAVES = 8, 28, 72, 100
 _GAPS = 2.0  # between samples, by which a range reaches beyond the outermost
 # The share of the range over which a map fades. Few samples leave its ends less sure.
 _LEAST_MARGIN, _MOST_MARGIN, _MARGIN_IN_GAPS = 0.1, 0.3, 15.0
+_FEW_ROWS = 8
 _BAND = 1.6  # the waves that share a scale span this ratio of frequencies
 
 
 @dataclass(frozen=True)
-class Span:
-    """Where one joint is mapped, in its own unit, and by how many waves."""
+class Range:
+    """Where a joint is mapped, in its own unit. Numbers, or (J,) for all the joints at once."""
 
-    lower: float
-    upper: float
-    margin: float
-    waves: int
+    lower: Any
+    upper: Any
+    margin: Any
 
     def presence(self, values: Array) -> Array:
         """1 within the range, falling smoothly to 0 at the end of the margin."""
         beyond = np.maximum(self.lower - values, values - self.upper) / self.margin
         return 0.5 + 0.5 * np.cos(np.pi * beyond.clip(0, 1))
 
+    def places(self, values: Array) -> Array:
+        """From 0 to 1 over the range with its margins."""
+        return (values - self.lower + self.margin) / (self.upper - self.lower + 2 * self.margin)
+
+
+@dataclass(frozen=True)
+class Span(Range):
+    waves: int
+
     def shapes(self, values: Array) -> Array:
         """(N, waves) cosines with an RMS of 1."""
-        places = (values - self.lower + self.margin) / (self.upper - self.lower + 2 * self.margin)
+        places = self.places(values)
         turns = np.broadcast_to(np.exp(1j * np.pi * places)[:, None], (len(places), self.waves))
         waves = np.cumprod(turns, axis=1).real  # several times quicker than each cosine
         return 2**0.5 * self.presence(values)[:, None] * waves
+
+
+_EVERYWHERE = Span(-1e100, 1e100, 1.0, 0)
 
 
 class JointMap(FreeFormTerm):
@@ -55,6 +67,7 @@ class JointMap(FreeFormTerm):
 
     name = "map"
     parts: Sequence[tuple[int, Span, slice]] = ()  # a joint, and its share of the parameters
+    _all: Range = _EVERYWHERE
 
     def read(self, section: Section) -> None:
         section.allow(*self._joints.names)
@@ -75,6 +88,13 @@ class JointMap(FreeFormTerm):
 
     def basis(self, samples: Samples) -> Array:
         found = np.zeros((*samples.joints.shape, len(self.parameters)))
+        if len(samples) < _FEW_ROWS and self.parts:
+            # All the joints at once: with few rows, the number of calls is what takes time.
+            values, joints = samples.joints, self._joint_of
+            presence = self._all.presence(values) / self._joints.scale
+            waves = np.cos(np.pi * self._all.places(values)[:, joints] * self._numbers)
+            found[:, joints, np.arange(len(joints))] = 2**0.5 * presence[:, joints] * waves
+            return found
         for joint, span, part in self.parts:
             found[:, joint, part] = (
                 span.shapes(samples.joints[:, joint]) / self._joints.scale[joint]
@@ -89,10 +109,7 @@ class JointMap(FreeFormTerm):
 
     def absence(self, joints: Array) -> Array:
         """(N, J): the share of a joint's error, as a variance, that lies beyond its map."""
-        found = np.zeros(joints.shape)
-        for joint, span, _ in self.parts:
-            found[:, joint] = 1 - span.presence(joints[:, joint]) ** 2
-        return found
+        return 1 - self._all.presence(joints) ** 2
 
     def _build(self, spans: dict[str, Span]) -> None:
         self.parts, parameters = [], list[Parameter]()
@@ -116,6 +133,10 @@ class JointMap(FreeFormTerm):
                 for number, band, share in zip(numbers, bands, shares.tolist(), strict=True)
             ]
         self.parameters = tuple(parameters)
+        own = [spans.get(name, _EVERYWHERE) for name in self._joints.names]
+        self._all = Range(*np.array([(each.lower, each.upper, each.margin) for each in own]).T)
+        waves = [(j, n + 1) for j, span, _ in self.parts for n in range(span.waves)]
+        self._joint_of, self._numbers = np.array(waves, dtype=int).reshape(-1, 2).T
 
 
 def _span(section: Section) -> Span:
