@@ -26,6 +26,7 @@ _AS_PROMISED, _SHARE_AS_PROMISED = 3.0, 0.01
 _STRAIGHT = 0.05  # noise sigmas, RMS, by which a residual may leave its linearisation
 _MOST_CURVATURE = 100.0  # per metre or radian
 _STEADY_SCALES = 4  # equations for each one that the fit needs
+_MOST_STEPS = 2
 _MANY_ROWS = 2000
 _MOST_NUMBERS = 8_000_000  # of a Jacobian that is kept
 
@@ -52,7 +53,8 @@ class Refits:
     """`blocks` is (N,) labels from 0 up. Any set of blocks can then be fitted at little cost.
 
     One Gauss-Newton step, with the scales estimated anew, leads from the whole fit to that of the
-    part. Where the residuals then differ from what the step promised, the part is fitted in full.
+    part. Where the residuals then differ from what the step promised, a second
+    step follows, and after that the part is fitted in full.
     """
 
     def __init__(self, whole: Fit, samples: Samples, blocks: Array, scale_rounds: int = 6) -> None:
@@ -157,7 +159,11 @@ class Refits:
         whole, rows = self._whole, np.isin(self._blocks, blocks)
         # To check a step takes all the rows, so a small part of many is quicker fitted in full.
         is_small = 10 * rows.sum() < len(rows) > _MANY_ROWS and len(whole.model.values) <= MANY
-        is_ample = rows.mean() * whole.equations > _AMPLE * whole.rank
+        # Rows take their own artefacts with them.
+        own = sum(
+            p.free and p.role in (Role.ARTEFACT, Role.CONTACT) for p in whole.model.parameters
+        )
+        is_ample = rows.mean() * (whole.equations - own) > _AMPLE * max(whole.rank - own, 1)
         if whole.origin is not None and is_ample and not is_small:
             with named_breakdown():
                 if (found := self._stepped(*whole.origin, blocks, is_checked)) is not None:
@@ -186,13 +192,7 @@ class Refits:
             np.diag(s)[:-1] for s, r in zip(sums, problem.channel_rows, strict=True) if r.size
         )
         is_absent = (free >= problem.robot_part.stop) & (touched == 0)
-        present, bounds = solution.values[free], [problem.parameters[i] for i in free]
-        linearisation = Linearisation(
-            channels,
-            np.where(is_absent, 0.0, present - solution.prior_means),
-            np.array([parameter.lower for parameter in bounds]) - present,
-            np.array([parameter.upper for parameter in bounds]) - present,
-        )
+        linearisation = _linearisation(problem, solution, solution.values, channels, is_absent)
         scales, posterior = solution.scales.refined(linearisation, self._scale_rounds)
         self._steps[blocks] = scales, posterior, channels, is_absent
         return self._steps[blocks]
@@ -203,17 +203,24 @@ class Refits:
         if (found := self._step(problem, solution, blocks)) is None:
             return None
         (scales, posterior, channels, is_absent), free = found, np.flatnonzero(problem.free)
-        values = solution.values.copy()
-        values[free] += posterior.step
-        is_checked = is_checked or _is_short(posterior.step, scales.noise)
-        residuals = [] if is_checked else problem.residuals(values)
-        for channel, own, weight, noise in zip(
-            channels, residuals, self._weights(solution, blocks), scales.noise, strict=False
-        ):
-            promised = channel.squares(posterior.step) / noise**2
-            true = weight @ np.sum(own**2, axis=1) / noise**2
-            if not abs(true - promised) < _AS_PROMISED + _SHARE_AS_PROMISED * promised:
+        values, weights = solution.values.copy(), self._weights(solution, blocks)
+        for again in range(_MOST_STEPS):
+            if again:
+                channels = problem.linearise(values, weights)
+                linearisation = _linearisation(problem, solution, values, channels, is_absent)
+                posterior = linearisation.posterior(scales.noise, scales.sigmas)
+            values[free] += posterior.step
+            if is_checked or _is_short(posterior.step, scales.noise):
+                break
+            pairs = zip(weights, problem.residuals(values), strict=True)
+            true = [weight @ np.sum(own**2, axis=1) for weight, own in pairs] / scales.noise**2
+            promised = [channel.squares(posterior.step) for channel in channels] / scales.noise**2
+            if not np.isfinite(true).all():
                 return None
+            if (np.abs(true - promised) < _AS_PROMISED + _SHARE_AS_PROMISED * promised).all():
+                break
+        else:
+            return None
         covariance = np.zeros((len(values),) * 2)
         covariance[np.ix_(free, free)] = posterior.covariance_root @ posterior.covariance_root.T
         kept = np.setdiff1d(np.arange(len(values)), free[is_absent])
@@ -224,6 +231,18 @@ class Refits:
             values=values[kept],
             covariance=covariance[np.ix_(kept, kept)],
         )
+
+
+def _linearisation(
+    problem: Problem, solution: Solution, values: Array, channels: list[Reduced], is_absent: Array
+) -> Linearisation:
+    present, free = values[problem.free], [each for each in problem.parameters if each.free]
+    return Linearisation(
+        channels,
+        np.where(is_absent, 0.0, present - solution.prior_means),
+        np.array([parameter.lower for parameter in free]) - present,
+        np.array([parameter.upper for parameter in free]) - present,
+    )
 
 
 def _is_short(step: Array, noise: Array) -> bool:
