@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -68,8 +68,13 @@ def evidence():
     script = ROOT / "benchmarks" / "peers" / "run_released.py"
     for name, cell, samples in evidence_cases():
         words = [sys.executable, script, *written(cell, samples)]
-        released = float(subprocess.check_output(words, env={**os.environ, "PYTHONPATH": FOLDER}))
-        own = median_time(lambda cell=cell, samples=samples: calibrate(cell, samples), 7)
+        environment, work = {**os.environ, "PYTHONPATH": FOLDER}, partial(calibrate, cell, samples)
+        # In turns, since the machine's speed varies.
+        turns = [
+            (float(subprocess.check_output(words, env=environment)), median_time(work, 3))
+            for _ in range(3)
+        ]
+        released, own = np.median(turns, axis=0)
         found = calibrate(cell, samples)
         # Without its origin, a fit has no linearisation to step from.
         refits = out_of_fold(replace(found.fit, origin=None), samples, assign_folds(samples))[0]

@@ -9,4 +9,5 @@ from calib_ros import fit, load_cell, load_samples
 
 cell = load_cell(sys.argv[1])
 samples = load_samples(sys.argv[2], cell)
-print(np.median(timeit.repeat(lambda: fit(cell, samples), number=1, repeat=7)))
+fit(cell, samples)  # the first call also imports
+print(np.median(timeit.repeat(lambda: fit(cell, samples), number=1, repeat=3)))
