@@ -3,6 +3,7 @@
 import cells
 import numpy as np
 import pytest
+from scenarios.common import shipped
 
 from calib_ros import SimulatedCell, fit
 from calib_ros.estimation import fit as estimator
@@ -32,3 +33,14 @@ def test_a_start_from_some_of_many_samples_changes_nothing(monkeypatch):
     plain = fit(simulated.cell, samples).model.predict(samples[:50])
     assert np.abs(quick.world_from_tool - plain.world_from_tool).max() < 1e-7
     assert quick.sigma_parameters == pytest.approx(plain.sigma_parameters, rel=0.01)
+
+
+def test_one_pose_with_maps_is_predicted_as_in_a_batch():
+    samples = SimulatedCell(cells.cell("ur5")).samples(300)
+    model = fit(shipped("ur5", mechanism={"joint_terms": ["gain", "map"]}), samples).model
+    joints = samples.joints[:20] * np.linspace(0.5, 1.5, 20)[:, None]  # some beyond the maps
+    batch = model.predict(joints)
+    for row in range(len(joints)):
+        one = model.predict(joints[[row]])
+        assert np.abs(one.world_from_tool - batch.world_from_tool[row]).max() < 1e-12
+        assert np.allclose(one.covariance, batch.covariance[row], rtol=1e-6, atol=1e-16)

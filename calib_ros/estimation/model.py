@@ -13,7 +13,7 @@ from calib_ros.basics.parameters import Parameter, Role, nominal_values
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.mounts import Placed, placed
-from calib_ros.geometry import transforms
+from calib_ros.geometry.linear import propagated
 from calib_ros.robot.robot import BATCH, require_reached
 
 
@@ -135,7 +135,7 @@ class Model:
         for start in range(0, len(samples), BATCH):
             part = slice(start, start + BATCH)
             poses[part], jacobian = self.cell.robot.linearise(values, samples[part])
-            spreads[part] = transforms.times(jacobian, covariance) @ jacobian.transpose(0, 2, 1)
+            spreads[part] = propagated(jacobian, covariance)
         require_reached(poses)
         own = np.diag(np.repeat(self.unmodelled, 3) ** 2) + self.beyond_the_maps(samples)
         return Prediction(poses, spreads + own, spreads)
@@ -143,7 +143,7 @@ class Model:
     def beyond_the_maps(self, samples: Samples) -> Array:
         """(N, 6, 6): the covariance that joints add where they leave their measured ranges."""
         robot, found = self.cell.robot, np.zeros((len(samples), 6, 6))
-        if robot.joint_map is not None and self.map_sizes:
+        if self.map_sizes and robot.joint_map and not robot.joint_map.covers(samples.joints):
             variances = robot.joint_map.absence(samples.joints)
             variances *= (self.map_sizes / robot.mechanism.joints.scale) ** 2
             if len(beyond := np.flatnonzero(variances.any(axis=1))):

@@ -15,7 +15,7 @@ from calib_ros.estimation.linear import Reduced
 from calib_ros.estimation.moves import Chain, Moves
 from calib_ros.estimation.shared_errors import InImage, SharedErrors, Whitening
 from calib_ros.estimation.size_gauge import SizeGauge
-from calib_ros.robot.robot import BATCH
+from calib_ros.robot.robot import BATCH, TOOL
 from calib_ros.sensing.measurement import Channel, Observations, Residuals
 
 Piece = tuple[int, slice, Array, Array]
@@ -154,7 +154,7 @@ class Problem:
 
     def jacobians(self, values: Array) -> Iterator[Piece]:
         """Piece by piece: a channel, which of its observations, their residuals (M, size), and
-        the Jacobian (M, size, P)."""
+        the Jacobian (M, size, P). That by a mechanism of which nothing is free may be zero."""
         for chunk in self._chunks:
             poses, jacobian_of = self._differentiated(chunk.source, values, chunk.samples)
             chain = None
@@ -265,7 +265,10 @@ class Problem:
     ) -> tuple[Array, Callable[[Array], Array]]:
         """As `Robot.differentiate`, for what the observations compare."""
         if not (chosen := list(observations.inner_joints)):
-            return self.cell.robot.differentiate(values[self.robot_part], samples)
+            is_held = not self.free[self.robot_part][TOOL.stop :].any()
+            return self.cell.robot.differentiate(
+                values[self.robot_part], samples, only_frames=is_held
+            )
         inner, jacobian = self.cell.robot.inner_joints(values[self.robot_part], samples)
         return inner[:, chosen], lambda d_inner: d_inner @ jacobian[:, chosen]
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from calib_ros.basics.arrays import Array
 
+_BLOCK = 96
+
 
 def independent_columns(matrix: Array, count: int) -> list[int]:
     """The first `count` pivots of a QR decomposition. Of equal columns, the earlier is taken."""
@@ -29,3 +31,19 @@ def complement(matrices: Array) -> Array:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         rest = rest[:, 1:, 1:] - 2 * normals[:, 1:, None] * (normals[:, None] @ rest[:, :, 1:])
     return rest
+
+
+def propagated(jacobians: Array, covariance: Array) -> Array:
+    """(N, k, k): `J @ covariance @ J.T` for each of (N, k, P)."""
+    if len(jacobians) != 1 or len(covariance) < 3 * _BLOCK:
+        flat = jacobians.reshape(-1, len(covariance)) @ covariance
+        return flat.reshape(jacobians.shape) @ jacobians.swapaxes(1, 2)
+    # For one pose, reading a large covariance takes the time. Its lower blocks say it all.
+    across, half = np.ascontiguousarray(jacobians[0].T), np.empty(jacobians[0].T.shape)
+    for start in range(0, len(across), _BLOCK):
+        own, stop = slice(start, start + _BLOCK), start + _BLOCK
+        weighted = across[:stop].copy()
+        weighted[own] /= 2
+        half[own] = covariance[own, :stop] @ weighted
+    found = across.T @ half
+    return (found + found.T)[None]

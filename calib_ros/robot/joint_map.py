@@ -107,6 +107,9 @@ class JointMap(FreeFormTerm):
             found[:, joint] = span.shapes(samples.joints[:, joint]) @ changes[part]
         return found / self._joints.scale
 
+    def covers(self, joints: Array) -> bool:
+        return bool(((self._all.lower <= joints) & (joints <= self._all.upper)).all())
+
     def absence(self, joints: Array) -> Array:
         """(N, J): the share of a joint's error, as a variance, that lies beyond its map."""
         return 1 - self._all.presence(joints) ** 2

@@ -95,13 +95,18 @@ class Robot:
         return poses, jacobian_of(None)
 
     def differentiate(
-        self, values: Array, samples: Samples
+        self, values: Array, samples: Samples, *, only_frames: bool = False
     ) -> tuple[Array, Callable[[Array | None], Array]]:
         """`world_from_tool`, and a function from the (N, k, 6) Jacobian of something by that pose
-        to its (N, k, P) Jacobian by the values. With few k, that saves most of the work."""
-        travel, basis = self._travel(values, samples)
-        kinematics = self.mechanism.kinematics(values[self.geometry], travel)
-        poses, from_base = self._at_tool(values, kinematics.base_from_tip)
+        to its (N, k, P) Jacobian by the values. With few k, that saves most of the work. With
+        `only_frames`, it is left at zero beyond base and tool."""
+        if only_frames:
+            tips = self.tip_poses(values, samples)
+        else:
+            travel, basis = self._travel(values, samples)
+            kinematics = self.mechanism.kinematics(values[self.geometry], travel)
+            tips = kinematics.base_from_tip
+        poses, from_base = self._at_tool(values, tips)
         of_base, of_tool = self._frames.twists(values[: TOOL.stop])
 
         def jacobian_of(d_poses: Array | None) -> Array:
@@ -112,6 +117,9 @@ class Robot:
             jacobian = np.empty((count, size, len(self.parameters)))
             jacobian[..., BASE] = transforms.times(by_twist, of_base)
             jacobian[..., TOOL] = transforms.times(by_tool.reshape(count, size, 6), of_tool)
+            if only_frames:
+                jacobian[..., TOOL.stop :] = 0.0
+                return jacobian
             np.matmul(by_twist, kinematics.d_parameters, out=jacobian[..., self.geometry])
             if basis.size:
                 by_joints = by_twist @ kinematics.d_joints
