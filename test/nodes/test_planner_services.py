@@ -5,7 +5,7 @@ import cells
 import numpy as np
 import pytest
 import real_data
-from bench import QUICK
+from bench import QUICK, pose_of
 from builtin_interfaces.msg import Duration
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
@@ -207,3 +207,25 @@ def test_the_monitor_blames_a_bumped_tool_and_gives_the_live_outputs(bench):
         each.applied
         for each in bench.demand(ListCalibrations, "calibration/list_calibrations").results
     ] == [False, True]
+
+
+def test_a_cable_platform_is_served_and_put_on_tf(bench):
+    simulated, model = calibrated(bench, "cable_platform")
+    bench.start("monitor", None, platform_tf=True, **QUICK)
+    samples, frames = simulated.samples(3), bench.listen(TFMessage, "/tf", 10)
+    true = simulated.truth.poses(samples)
+    poses = bench.demand(ComputePose, "calibration/compute_pose", joints=points(samples.joints))
+    targets = [each.pose for each in poses.poses]
+    assert_allclose([numbers(each)[:3] for each in targets], true[:, :3, 3], atol=3e-4)
+
+    service, seeds = "calibration/inverse_kinematics", points(np.zeros(8))
+    found = bench.demand(InverseKinematics, service, poses=targets, seeds=seeds).joints.positions
+    assert_allclose(np.reshape(found, (3, 8)), samples.joints, atol=5e-4)
+    outside = model.world_from_base @ transforms.from_parts(np.eye(3), np.array([2.3, 0, 1.25]))
+    beyond = pose_of(transforms.to_xyz_quaternion(outside @ model.tip_from_tool))
+    assert "slack" in bench.call(InverseKinematics, service, poses=[beyond], seeds=seeds).message
+
+    bench.robot(model.cell.joint_names).stand_as(samples, 0)
+    bench.wait(lambda: frames)
+    base_from_tip = transforms.from_xyz_quaternion(np.array(numbers(frames[-1].transforms[0])))
+    assert_allclose(model.world_from_base @ base_from_tip @ model.tip_from_tool, true[0], atol=5e-4)
