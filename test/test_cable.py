@@ -149,6 +149,11 @@ def test_a_slack_cable_is_named(measurements, tmp_path):
     assert measurements or (named[7], named[30]) == ("cable_3", "cable_6")
 
 
+def test_winches_a_tenth_off_are_no_mistake():
+    over_the_floor, _, calibration = cables.with_tracker(5)
+    assert calibration.verdict.fit_to_apply and over_the_floor < 1.2
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_anchors_a_hand_off_are_no_mistake(seed):
     robot = cables.Robot("cable_planar", seed, tape=0.1)

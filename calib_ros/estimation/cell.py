@@ -172,7 +172,11 @@ class Cell:
         """Without a field or a map, and without any term that is only a candidate."""
         if not (free_form := self.robot.free_form_terms):
             return self
-        listed = () if self.chooses_terms else self.robot.joint_terms
+        listed = self.robot.joint_terms
+        if self.chooses_terms:
+            # Winches are often several percent off, and without their gains would look misread.
+            has_winches = self.robot.mechanism.has_cables
+            listed = tuple(term for term in listed if has_winches and term.name == "gain")
         return self.with_terms([term.name for term in listed if term not in free_form])
 
     def parameters(self, artefacts: Iterable[Parameter] = ()) -> tuple[Parameter, ...]:
