@@ -26,7 +26,7 @@ from calib_ros.estimation.problem import Problem
 from calib_ros.estimation.size_gauge import SizeGauge
 from calib_ros.geometry import point_sets, transforms
 from calib_ros.geometry.linear import independent_columns
-from calib_ros.robot.robot import TOOL
+from calib_ros.robot.robot import TOOL, require_reached
 
 # In typical tolerances.
 _FAR, _ABSURD, _RESTRAINED = 5.0, 30.0, 2.0
@@ -102,6 +102,7 @@ def _unlike_any_robot(result: Fit, samples: Samples, sizes: dict[str, float]) ->
     """A geometry that has been rebuilt, not corrected. `sizes` are in typical tolerances."""
     model = result.model
     tips = model.cell.robot.tip_poses(model.robot_values, some_rows(samples, 100))
+    tips = require_reached(tips)
     size = float(np.sqrt(np.mean(np.sum(tips[:, :3, 3] ** 2, axis=1)))) + motion(tips)
     noise = max(
         level for channel, level in result.scatter.items() if _is_length(model.cell, channel)

@@ -51,7 +51,9 @@ class Stage:
 class Selection(NamedTuple):
     cell: Cell  # to fit
     gains: tuple[TermGain, ...] = ()
-    stages: tuple[Stage, ...] = ()  # without any term, then after each one that was kept
+    stages: tuple[
+        Stage, ...
+    ] = ()  # without any term that was tried, then after each one that was kept
 
 
 def try_terms(cell: Cell, samples: Samples) -> Selection:
@@ -66,10 +68,12 @@ def try_terms(cell: Cell, samples: Samples) -> Selection:
         return Selection(cell.with_terms([]) if cell.chooses_terms else cell)
     folds, kept, gains, stages = assign_folds(samples), list[str](), [], []
     free_form = [term.name for term in cell.robot.free_form_terms]
+    if cell.chooses_terms:
+        kept = [term.name for term in cell.without_free_form().robot.joint_terms]
     # With too few samples to tell, the fit itself will say what is wrong.
     with suppress(CalibError):
-        stages.append(_stage(fit(cell.with_terms([]), samples), samples, folds))
-        for name in names:
+        stages.append(_stage(fit(cell.with_terms(kept), samples), samples, folds))
+        for name in [each for each in names if each not in kept]:
             last = stages[-1]
             with doing(f"trying the joint term {name}"):
                 fitted = fit(cell.with_terms([*kept, name]), samples, start=last.fit.model)

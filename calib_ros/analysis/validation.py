@@ -94,7 +94,7 @@ def cross_validate(
     except CalibError:
         return None, 0.0
     sizes = {URDF_ALONE: urdf_alone} if urdf_alone else {}
-    if rigid is not None:
+    if rigid is not None and rigid.converged:
         with suppress(CalibError):
             sizes[RIGID] = out_of_fold(rigid, samples, folds)[0]
     sizes[CALIBRATED] = calibrated

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib_ros.basics.arrays import Array, rms
-from calib_ros.basics.errors import SolveError
-from calib_ros.basics.parameters import Role, typical_tolerance
+from calib_ros.basics.errors import CalibError, SolveError
+from calib_ros.basics.parameters import Role, nominal_values, typical_tolerance
 from calib_ros.basics.samples import Samples
 from calib_ros.estimation.cell import Cell
 from calib_ros.estimation.evidence import log_evidence
@@ -27,6 +27,7 @@ from calib_ros.estimation.start import require_solvable, start_frames, with_arte
 from calib_ros.robot.robot import require_reached
 
 _REWEIGHTINGS = 2
+_DISAGREEMENT = 0.04  # of the longest travel
 _COARSE = 1000  # samples
 _OF_THE_ROBOT = (Role.GEOMETRY, Role.JOINT_TERM)
 
@@ -146,8 +147,10 @@ def named_breakdown() -> Iterator[None]:
 def _solve(
     problem: Problem, start: Model | None, most_iterations: int, keeps_artefacts: bool
 ) -> Solution:
-    robot = problem.robot_part
-    if start is not None:
+    robot, earlier = problem.robot_part, None
+    if start is None and (earlier := _near_the_middle(problem, most_iterations)) is not None:
+        values = with_artefacts(problem, earlier.values[robot])
+    elif start is not None:
         known = start.by_name
         own = [
             known.get(p.name, p.nominal) if p.free else p.nominal for p in problem.parameters[robot]
@@ -171,6 +174,8 @@ def _solve(
     if problem.lacks_length:
         problem.size_gauge = SizeGauge(problem.cell.robot, values)
     solution = _from_coarse(problem, values, start, most_iterations)
+    if earlier is not None:
+        solution = replace(solution, history=[*earlier.history[:-1], *solution.history])
     if problem.moves_part.start > robot.stop and not keeps_artefacts:
         # A ball can start on the wrong side of its patch while the geometry is still far off.
         again = with_artefacts(problem, solution.values[robot])
@@ -178,6 +183,27 @@ def _solve(
             other = Solver(problem, most_iterations).solve(again)
             return min(solution, other, key=lambda each: _squares(each.residuals))
     return solution
+
+
+def _near_the_middle(problem: Problem, most_iterations: int) -> Solution | None:
+    """A winch's error grows with its travel, until the nominal robot has a wrong pose, or none.
+    A fit to the rows of least travel then gives the start. None where that is not needed."""
+    robot, samples = problem.cell.robot, problem.samples
+    if not (robot.mechanism.has_cables and robot.mechanism.joints.surplus and robot.joint_terms):
+        return None
+    nominal = nominal_values(robot.mechanism.parameters)
+    gaps = np.abs(robot.mechanism.mismatch(nominal, samples.joints)).max(axis=1)
+    if (gaps < _DISAGREEMENT * np.ptp(samples.joints, axis=0).max()).all():
+        return None
+    travels = np.linalg.norm(samples.joints - np.median(samples.joints, axis=0), axis=1)
+    rows = np.flatnonzero(np.isfinite(gaps) & (travels <= np.quantile(travels, 0.4)))
+    try:
+        require_solvable(part := Problem(problem.cell, samples[rows]))
+        found = Solver(part, most_iterations).solve(with_artefacts(part, start_frames(part)))
+    except CalibError:
+        return None
+    is_reached = np.isfinite(robot.tip_poses(found.values[part.robot_part], samples)).all()
+    return found if is_reached and part.channels == problem.channels else None
 
 
 def _from_coarse(
