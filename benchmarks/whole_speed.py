@@ -96,7 +96,7 @@ def real_maps():
 
     document = real_data.ur10_cell()
     document["mechanism"]["joint_terms"] = "auto"
-    seconds, _ = whole_command(document, real_data.ur10()[:1000])
+    seconds, _ = whole_command(document, real_data.ur10()[:1000], repeats=5)
     yield f"1,000 poses: {seconds:.2f} s, {seconds / robotkinecal():.2f} of robotkinecal's solve"
 
 

@@ -175,10 +175,12 @@ class _Page:
             ),
         )
         if seen is not None:
+            # With maps each point is dear.
+            curve = learning_curve(
+                fit, samples, points=4 if fit.model.cell.robot.free_form_terms else 6
+            )
             yield _row(
-                _section(
-                    "Learning curve", self._figure(figures.learning(learning_curve(fit, samples)))
-                ),
+                _section("Learning curve", self._figure(figures.learning(curve))),
                 _section("Singular values", self._figure(figures.singular_values(seen))),
             )
             lines = _list(map(summary.dependency_line, seen.dependencies))
