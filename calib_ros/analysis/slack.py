@@ -25,12 +25,12 @@ def with_slack_cables(fit: Fit, samples: Samples) -> Fit:
         return fit
     if any(each.shape[1] > 1 for each in Problem(cell, samples).channel_rows):
         return fit  # a length between two samples does not say which one is at fault
-    own, known = samples[rows], fit.model.by_name
+    own = samples[rows]
 
     def errors(changes: Array) -> tuple[Array, Array]:
         """(k,) residuals in sigmas, and the row of each."""
         problem = Problem(cell, replace(own, joints=own.joints + changes))
-        found = problem.residuals(np.array([known[each.name] for each in problem.parameters]))
+        found = problem.residuals(fit.model.values_of(problem.parameters))
         parts = [
             (np.nan_to_num(each.ravel() / fit.noise[c.name], nan=1e6), np.repeat(places, c.size))
             for c, places, each in zip(problem.channels, problem.channel_rows, found, strict=True)

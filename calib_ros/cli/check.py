@@ -31,7 +31,7 @@ def run(options: Namespace) -> int:
             shown(p.nominal, p.unit),
             "none" if p.is_wide else "estimated" if p.family else shown(p.sigma, p.unit),
         ]
-        for p in cell.parameters(p for each in cell.measurements for p in each.parameters)
+        for p in cell.lasting_parameters()
         if p.free and not p.is_free_form
     ]
     print(

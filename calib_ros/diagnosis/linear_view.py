@@ -29,7 +29,7 @@ class LinearView:
     def __init__(self, fit: Fit, samples: Samples) -> None:
         self.problem = problem = Problem(fit.model.cell, samples)
         known = fit.model.by_name
-        self.values = np.array([known[parameter.name] for parameter in problem.parameters])
+        self.values = fit.model.values_of(problem.parameters)
         self._noise = np.array([fit.noise[channel.name] for channel in problem.channels])
         problem.share_errors(self.values, fit.model.unmodelled)
         residuals = problem.residuals(self.values)

@@ -105,5 +105,5 @@ def reach(fit: Fit, samples: Samples) -> float:
 
 def _present_residuals(fit: Fit, samples: Samples) -> list[Array]:
     """With base and tool where they stand now, at every row."""
-    problem, known = Problem(fit.model.cell, without_epochs(samples)), fit.model.by_name
-    return problem.in_lengths(np.array([known[parameter.name] for parameter in problem.parameters]))
+    problem = Problem(fit.model.cell, without_epochs(samples))
+    return problem.in_lengths(fit.model.values_of(problem.parameters))

@@ -183,6 +183,10 @@ class Cell:
         """The robot's parameters, then these artefacts', with the cell's priors and bounds."""
         return (*self._robot_parameters, *map(self._settled, artefacts))
 
+    def lasting_parameters(self) -> tuple[Parameter, ...]:
+        """The robot's, then those that its measurements have whatever the samples."""
+        return self.parameters(p for each in self.measurements for p in each.parameters)
+
     @cached_property
     def _robot_parameters(self) -> tuple[Parameter, ...]:
         return tuple(map(self._settled, self.robot.parameters))

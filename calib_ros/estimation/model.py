@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -66,6 +66,11 @@ class Model:
     @property
     def by_name(self) -> dict[str, float]:
         return {p.name: float(v) for p, v in zip(self.parameters, self.values, strict=True)}
+
+    def values_of(self, parameters: Iterable[Parameter]) -> Array:
+        """Its values for those of another problem, by name."""
+        known = self.by_name
+        return np.array([known[parameter.name] for parameter in parameters])
 
     @property
     def robot_values(self) -> Array:

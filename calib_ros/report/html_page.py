@@ -199,8 +199,8 @@ class _Page:
         model = self._calibration.model
         if not model.cell.cameras:
             return
-        problem, known = Problem(model.cell, self._calibration.samples), model.by_name
-        values = np.array([known[parameter.name] for parameter in problem.parameters])
+        problem = Problem(model.cell, self._calibration.samples)
+        values = model.values_of(problem.parameters)
         cameras = {camera.name: camera for camera in model.cell.cameras}
         for index in problem.image_channels:
             camera, seen = (

@@ -21,7 +21,7 @@ def with_cameras_placed(cell: Cell, values: Array, generator: np.random.Generato
     """The (P,) hidden values, with the frames that the cell leaves open chosen to suit."""
     robot, values = cell.robot, values.copy()
     drawn, known = with_frames_of_urdf(cell)
-    parameters = cell.parameters(p for each in cell.measurements for p in each.parameters)
+    parameters = cell.lasting_parameters()
     places = {parameter.name: index for index, parameter in enumerate(parameters)}
     for key, part in (("base", BASE), ("tool", TOOL)):
         if key in known and key not in cell.document:

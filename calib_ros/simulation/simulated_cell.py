@@ -60,7 +60,7 @@ class SimulatedCell:
         if seed < 0:
             raise CellError(f"The seed must not be negative, but is {seed}.")
         self.cell, self.generator = cell, np.random.default_rng(seed)
-        parameters = cell.parameters(p for each in cell.measurements for p in each.parameters)
+        parameters = cell.lasting_parameters()
         values = _hidden_values(cell, parameters, self.generator, error_scale)
         if cell.robot.has_latency:
             lag = self.generator.uniform(*_LATENCIES) if latency is None else latency
