@@ -24,7 +24,7 @@ from calib_ros import (
 )
 from calib_ros.analysis.folds import assign_folds
 from calib_ros.analysis.validation import out_of_fold, statistics
-from calib_ros.estimation.refits import fold_models
+from calib_ros.estimation.refits import refits_of
 from calib_ros.geometry import transforms
 
 
@@ -165,7 +165,7 @@ def test_folds_from_one_linearisation_are_those_of_true_refits(robot, count):
     cell = cells.cell(robot)
     samples = SimulatedCell(cell, position_noise=2e-5).samples(count)
     whole, folds = fit(cell, samples), assign_folds(samples)
-    for fold, model in list(enumerate(fold_models(whole, samples, folds)))[:3]:
+    for fold, model in list(enumerate(refits_of(whole, samples, folds).without_each))[:3]:
         true, rows = (
             fit(cell, samples[folds != fold]).model,
             Samples(cell.joint_names, samples.joints),

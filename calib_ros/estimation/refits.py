@@ -33,11 +33,6 @@ _MOST_NUMBERS = 8_000_000  # of a Jacobian that is kept
 _BY_SOLUTION: WeakKeyDictionary[Solution, Refits] = WeakKeyDictionary()
 
 
-def fold_models(whole: Fit, samples: Samples, folds: Array) -> list[Model]:
-    """For each fold, the fit to the others."""
-    return refits_of(whole, samples, folds).without_each
-
-
 def refits_of(whole: Fit, samples: Samples, folds: Array) -> Refits:
     """A fit has one set of folds, so they are made once."""
     if whole.origin is None:

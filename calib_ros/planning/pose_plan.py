@@ -177,7 +177,8 @@ def _candidates(
     for _ in range(40):
         drawn = model.rows(robot.mechanism.random_joints(generator, tries, middle))
         if known.camera is not None:
-            drawn = drawn[known.in_view(robot.tool_poses(model.robot_values, drawn))][:_CANDIDATES]
+            aims = np.nan_to_num(robot.tool_poses(model.robot_values, drawn))
+            drawn = drawn[known.camera.in_view(aims, model.by_name)][:_CANDIDATES]
         if not len(drawn):
             continue
         poses, jacobian = robot.joint_jacobian(model.robot_values, drawn)

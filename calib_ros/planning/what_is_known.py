@@ -33,12 +33,6 @@ class Knowledge:
     def noise_in_words(self) -> str:
         return shown(self.noise[0], "m" if self.camera is None else "px")
 
-    def in_view(self, poses: Array) -> Array:
-        """(N,) of (N, 4, 4) `world_from_tool`."""
-        if self.camera is None:
-            return np.ones(len(poses), dtype=bool)
-        return self.camera.in_view(np.nan_to_num(poses), self.model.by_name)
-
     def whitened(self, poses: Array, slopes: Array) -> Array:
         """(N, 6, F) Jacobians of the tool's poses, as those of a sample in noise sigmas."""
         if self.camera is not None:
