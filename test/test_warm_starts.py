@@ -6,7 +6,7 @@ import pytest
 from scenarios.common import shipped
 
 from calib_ros import SimulatedCell, fit
-from calib_ros.estimation import fit as estimator
+from calib_ros.estimation import descent
 from calib_ros.runtime.memo import warm_starts
 
 
@@ -29,7 +29,7 @@ def test_a_start_from_some_of_many_samples_changes_nothing(monkeypatch):
     simulated = SimulatedCell(cells.cell("ur5"))
     samples = simulated.samples(6000)
     quick = fit(simulated.cell, samples).model.predict(samples[:50])
-    monkeypatch.setattr(estimator, "_COARSE", len(samples))
+    monkeypatch.setattr(descent, "_COARSE", len(samples))
     plain = fit(simulated.cell, samples).model.predict(samples[:50])
     assert np.abs(quick.world_from_tool - plain.world_from_tool).max() < 1e-7
     assert quick.sigma_parameters == pytest.approx(plain.sigma_parameters, rel=0.01)
