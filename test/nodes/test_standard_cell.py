@@ -118,6 +118,11 @@ def test_two_robots_under_one_tracker_leave_tf_a_tree(bench, by_prefix):
         return {t.child_frame_id: t.header.frame_id for m in messages for t in m.transforms}
 
     bench.wait(lambda: wanted.items() <= parents(heard).items())
+    if not by_prefix:
+        pause(bench, 2.5)
+        heard.clear()
+        bench.demand(Apply, "right/apply")  # which claims the tracker again, for a moment
+        bench.wait(lambda: wanted.items() <= parents(heard).items())
     late = bench.listen(TFMessage, "/tf_static")
     bench.wait(lambda: len(late) >= 2)
     edges = {(t.child_frame_id, t.header.frame_id) for m in late for t in m.transforms}

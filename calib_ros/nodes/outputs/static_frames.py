@@ -31,7 +31,7 @@ class StaticFrames:
         self._timer.cancel()
         self._frames: Sequence[TransformStamped] = ()
         self._shared = self.rivalry = ""
-        self._outwaited: set[str] = set()  # rivals' parents
+        self._outwaited: set[object] = set()  # rivals' claims
         # A listener keeps whichever it heard last, so the keeper speaks again.
         self._insisting = steady_timer(
             node, _GIVING_WAY, lambda: self.publish(self._frames, self._shared)
@@ -65,6 +65,10 @@ class StaticFrames:
 
     def _hear(self, message: TFMessage) -> None:
         for frame in message.transforms:
+            # The claim itself may have been withdrawn too soon to be heard here.
+            if self._shared and frame.child_frame_id == _own_name(frame, self._shared):
+                stamp = frame.header.stamp
+                self._insist_once((frame.child_frame_id, stamp.sec, stamp.nanosec))
             is_rival = frame.child_frame_id.lstrip("/") in self._children and frame not in self._own
             # A robot_state_publisher with the calibrated URDF gives a camera the same place.
             is_rival = is_rival and not any(_are_alike(frame, own) for own in self._frames)
@@ -81,11 +85,10 @@ class StaticFrames:
         frames, theirs = copy.deepcopy(self._frames), rival.header.frame_id
         [own] = [frame for frame in frames if frame.child_frame_id == self._shared]
         if own.header.frame_id <= theirs:
-            if own.header.frame_id < theirs and theirs not in self._outwaited:
-                self._outwaited.add(theirs)
-                self._insisting.reset()
+            if own.header.frame_id < theirs:
+                self._insist_once(theirs)
             return False
-        own.child_frame_id = f"{own.header.frame_id}_{self._shared}"
+        own.child_frame_id = _own_name(own, self._shared)
         self._node.get_logger().warning(
             f"'{theirs}' is the parent of '{self._shared}' already. This robot's own estimate of "
             f"that frame is '{own.child_frame_id}'."
@@ -93,6 +96,15 @@ class StaticFrames:
         self._shared = ""
         self._node.executor.create_task(self.publish, frames)
         return True
+
+    def _insist_once(self, claim: object) -> None:
+        if claim not in self._outwaited:
+            self._outwaited.add(claim)
+            self._insisting.reset()
+
+
+def _own_name(frame: TransformStamped, shared: str) -> str:
+    return f"{frame.header.frame_id}_{shared}"
 
 
 def _are_alike(one: TransformStamped, other: TransformStamped) -> bool:
