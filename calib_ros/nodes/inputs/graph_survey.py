@@ -55,10 +55,11 @@ class GraphSurvey(Node):
     def parameter(self, node: str, name: str) -> Any:
         """Another node's text, or list of texts; empty if it has none."""
         client = self.create_client(GetParameters, f"{node}/get_parameters")
-        if not self._wait(client.service_is_ready, _LISTENING):
+        is_offered = client.srv_name in dict(self.get_service_names_and_types())
+        if not self._wait(client.service_is_ready, _PATIENCE if is_offered else _LISTENING):
             return ""
         answer = client.call_async(GetParameters.Request(names=[name]))
-        values = answer.result().values if self._wait(answer.done, _LISTENING) else []
+        values = answer.result().values if self._wait(answer.done, _PATIENCE) else []
         return (
             next((each.string_value or list(each.string_array_value) for each in values), "") or ""
         )
@@ -136,6 +137,8 @@ class GraphSurvey(Node):
                     subscriptions.append(
                         self.create_subscription(known, topic, heard[topic].append, messages.STREAM)
                     )
+        # A busy machine takes seconds to connect.
+        self._wait(lambda: not heard or any(heard.values()), _PATIENCE)
         self._wait(lambda: all(len(own) > 5 for own in heard.values()), _LISTENING)
         for subscription in subscriptions:
             self.destroy_subscription(subscription)
