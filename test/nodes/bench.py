@@ -17,7 +17,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from calib_ros.basics.samples import POSE_COLUMNS
-from calib_ros.srv import Capture
+from calib_ros.srv import Capture, Check
 
 PATIENCE = 40.0
 QUICK = {"settle": 0.02, "window": 0.05}
@@ -101,6 +101,10 @@ class Bench:
 
     def capture(self, **fields):
         return self.demand(Capture, "capture/capture", **fields)
+
+    def wait_for_streams(self):
+        """Until messages reach the capture node, which is later than a match of the topics."""
+        self.wait(lambda: self.call(Check, "capture/check").success)
 
     def listen(self, kind, topic, qos=LATCHED):
         heard = []

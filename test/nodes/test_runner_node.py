@@ -56,9 +56,7 @@ def test_a_pose_where_the_tracker_is_blind_is_skipped_and_reported(bench, send):
             seen.publish(pose)
 
     bench.node.create_subscription(PoseStamped, "tracker/pose", relay, 10)
-    bench.wait(
-        lambda: seen.get_subscription_count() and bench.node.count_publishers("tracker/pose")
-    )
+    bench.wait_for_streams()
     sides = [1, -1, 1, -1, 1, 1]
     ended = outcome(
         bench, send(POSES, lambda m: told.append(m.feedback), sides * 14, name="a", apply=True)
@@ -81,8 +79,9 @@ def test_a_pose_where_the_tracker_is_blind_is_skipped_and_reported(bench, send):
 
 
 def test_nothing_moves_until_every_input_is_right(bench, send):
-    start_cell(bench, tracker_topic="misspelt", timeout=0.5)
+    start_cell(bench, tracker_topic="misspelt")
     commands = bench.listen(JointTrajectory, "joint_trajectory", 10)
+    bench.wait(lambda: bench.node.count_publishers("joint_states"))
     ended = outcome(bench, send(POSES))
     assert (
         ended.status == GoalStatus.STATUS_ABORTED and "misspelt is silent" in ended.result.message
@@ -90,7 +89,7 @@ def test_nothing_moves_until_every_input_is_right(bench, send):
 
     relay = bench.node.create_publisher(PoseStamped, "misspelt", 10)
     bench.node.create_subscription(PoseStamped, "tracker/pose", relay.publish, 10)
-    bench.wait(relay.get_subscription_count)
+    bench.wait_for_streams()
     for joints, fields, message in (
         ([POSES[0], [2, 0, 0, 0, 0, 0]], {}, "on the way to, row 1 "),
         (POSES, {"speed": 2.0}, "`speed`"),
