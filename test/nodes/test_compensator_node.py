@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from calib_ros import Model, SimulatedCell, calibrate, load_cell, save_calibration
 from calib_ros.formats.calibration_file import parse_calibration
 from calib_ros.msg import JointPoints
+from calib_ros.planning.path_compensation import nominal_joints
 from calib_ros.planning.reaching import nominal_aims
 from calib_ros.srv import Apply, CompensatePath
 
@@ -71,18 +72,19 @@ def test_chained_moves_end_at_their_aims_without_a_jump(bench, file, record_prop
     bench.wait(lambda: any("'a' is in use" in m.status[0].message for m in statuses))
     drawn, worst = Model.exact(cell, nominal_aims(calibration.model)), 0.0
     for aim in MIDDLE + np.random.default_rng(0).uniform(-0.5, 0.5, (10, 6)):
-        first, before = len(actual) - 1, np.array(actual[-1].position)
+        first = len(actual) - 1
         move(aim)
         reached = np.array([actual[-1].position])
         miss = np.linalg.norm((truth.poses(reached) - drawn.poses([aim]))[0, :3, 3])
         worst = max(worst, miss / calibration.model.predict(reached).sigma_position[0])
         assert np.allclose(nominal[-1].position, aim, atol=1e-5)
         assert np.abs(reached - aim).max() > 5e-4
-        # From the very first sample that moves, every joint heads straight for its aim.
-        path = np.array([state.position for state in actual[first:]]) - before
+        # The correction, 10 to 30 mrad, bends the real joints' path. Without it, every sample
+        # lies on the planner's straight line, which a jump would leave.
+        path = nominal_joints(calibration.model, [state.position for state in actual[first:]])
+        path -= path[0]
         shares = path @ path[-1] / (path[-1] @ path[-1])
-        early = (shares > 0) & (shares < 0.03)
-        assert (np.abs(path - shares[:, None] * path[-1])[early] < 1e-3).all()
+        assert np.abs(path - shares[:, None] * path[-1]).max() < 5e-4
     record_property("worst miss in sigmas", worst)
     assert worst < 3
 
