@@ -29,11 +29,12 @@ def cell_from_graph(options: Namespace) -> tuple[str, dict[str, str]]:
         prefix = publisher and survey.parameter(publisher, "frame_prefix")
         # A tracker may well name the fixed frame that the robot stands in.
         links = [prefix + link for link in Tree.from_text(urdf).links if link != "world"]
+        joint_topics = survey.joint_topics(joints)
         tracker, kind = survey.tracker(options.tracker_topic, links)
         controller = options.controller or survey.controller(joints)
         sections = {
             "capture": {
-                "joint_topics": " ".join(survey.joint_topics(joints)),
+                "joint_topics": " ".join(joint_topics),
                 "tracker_topic": tracker,
             },
             "ros": {

@@ -168,11 +168,12 @@ class Terminal:
 
 def test_from_a_running_robot_to_calibrated_tf_in_three_commands(bench):
     publisher, file = StatePublisher(bench, ARM), bench.folder / "cell" / "cell.yaml"
-    bench.start("simulator", UR5)
-    states = bench.listen(JointState, "joint_states", 100)
-    bench.wait(lambda: states)
     words = ["init", "--from-graph", "--namespace", bench.namespace, "--out", file]
     init = bench.run([sys.executable, "-m", "calib_ros", *words])
+    bench.wait(lambda: bench.node.count_subscribers("robot_description"))
+    pause(bench, 3.0)  # a driver that is found late must not be missed
+    bench.start("simulator", UR5)
+    states = bench.listen(JointState, "joint_states", 100)
     bench.wait(lambda: init.popen.poll() is not None)
     assert init.popen.returncode == 0, init.output
     document = yaml.safe_load(file.read_text())

@@ -20,7 +20,10 @@ from calib_ros.nodes.support import messages
 from calib_ros.nodes.support.running import Session
 
 _PATIENCE, _LISTENING = 10.0, 2.0  # seconds
+_DISCOVERY = 3.5  # seconds; a process that DDS missed at first announces itself again after three
 _TRACKER = re.compile(r"track|vicon|mocap|vrpn|qualisys|natnet|ndi|polaris|leica|faro|marker|tag")
+
+_Heard = dict[str, list[Any]]  # messages, by topic
 
 
 class GraphSurvey(Node):
@@ -44,7 +47,7 @@ class GraphSurvey(Node):
             raise CellError(
                 f"{topic} is silent. {hint or 'Start the robot, and check ROS_DOMAIN_ID.'}"
             )
-        self._wait(lambda: False, _LISTENING)  # the rest of the graph
+        self._wait(lambda: False, _DISCOVERY)  # the rest of the graph
         owners = [
             f"{each.node_namespace.rstrip('/')}/{each.node_name}"
             for each in self.get_publishers_info_by_topic(topic)
@@ -65,12 +68,21 @@ class GraphSurvey(Node):
         )
 
     def joint_topics(self, joints: Sequence[str]) -> list[str]:
-        heard = self._listen(TYPES["joints"])
-        names = {topic: {n for state in own for n in state.name} for topic, own in heard.items()}
+        def named(heard: _Heard) -> dict[str, set[str]]:
+            return {
+                topic: {name for state in own for name in state.name}
+                for topic, own in heard.items()
+                if not _is_own(topic)
+            }
+
+        def has_all(heard: _Heard) -> bool:
+            return not set(joints).difference(*named(heard).values())
+
+        names = named(self._listen(TYPES["joints"], has_all))
         found, missing = [], set(joints)
         usual = full_name(self, "joint_states")
         for topic in sorted(names, key=lambda t: (t != usual, -len(names[t] & set(joints)))):
-            if names[topic] & missing and not _is_own(topic):
+            if names[topic] & missing:
                 found.append(topic)
                 missing -= names[topic]
         if missing:
@@ -82,16 +94,19 @@ class GraphSurvey(Node):
 
     def tracker(self, wanted: str, links: Sequence[str]) -> tuple[str, str]:
         """Its topic, and the type of measurement. A pose in a link's frame is the robot's own."""
-        heard = self._listen(TYPES["position"])
-        if wanted:
-            topic = full_name(self, wanted)
-        else:
-            live = {
-                topic: own[0].header.frame_id.lstrip("/") for topic, own in heard.items() if own
-            }
-            outside = [topic for topic, frame in live.items() if frame not in links]
-            likely = [topic for topic in outside if _TRACKER.search(topic.lower())] or outside
-            if len(likely) != 1:
+        topic = wanted and full_name(self, wanted)
+
+        def candidates(heard: _Heard) -> list[str]:
+            if topic:
+                return [topic] if heard.get(topic) else []
+            frames = {t: own[0].header.frame_id.lstrip("/") for t, own in heard.items() if own}
+            outside = [t for t, frame in frames.items() if frame not in links]
+            return [t for t in outside if _TRACKER.search(t.lower())] or outside
+
+        heard = self._listen(TYPES["position"], lambda heard: bool(candidates(heard)))
+        if not topic:
+            if len(likely := candidates(heard)) != 1:
+                live = sorted(t for t, own in heard.items() if own)
                 there = f"Poses come on {listing(live)}." if live else "No topic gives poses."
                 raise CellError(f"Name the tracker with --tracker-topic. {there}")
             [topic] = likely
@@ -127,19 +142,27 @@ class GraphSurvey(Node):
             raise CellError(f"Name the controller with --controller: {listing(names)}.")
         return next(iter(names), "")
 
-    def _listen(self, types: Sequence[str]) -> dict[str, list[Any]]:
-        heard: dict[str, list[Any]] = {topic: [] for topic in topics_of_type(self, types)}
+    def _listen(
+        self, types: Sequence[str], is_enough: Callable[[_Heard], bool] = lambda _: True
+    ) -> _Heard:
+        """A few messages of each topic of these types, also of those that turn up meanwhile."""
+        heard: _Heard = {}
         subscriptions = []
-        for topic, own in self.get_topic_names_and_types():
-            for kind in set(own) & set(types) if topic in heard else ():
-                package, _, name = kind.split("/")
-                if known := getattr(import_module(f"{package}.msg"), name, None):
-                    subscriptions.append(
-                        self.create_subscription(known, topic, heard[topic].append, messages.STREAM)
-                    )
-        # A busy machine takes seconds to connect.
-        self._wait(lambda: not heard or any(heard.values()), _PATIENCE)
-        self._wait(lambda: all(len(own) > 5 for own in heard.values()), _LISTENING)
+
+        def follow_graph() -> _Heard:
+            kinds = dict(self.get_topic_names_and_types())
+            for topic in set(topics_of_type(self, types)) & set(kinds) - set(heard):
+                own = heard[topic] = []
+                for kind in set(kinds[topic]) & set(types):
+                    package, _, name = kind.split("/")
+                    if known := getattr(import_module(f"{package}.msg"), name, None):
+                        subscriptions.append(
+                            self.create_subscription(known, topic, own.append, messages.STREAM)
+                        )
+            return heard
+
+        self._wait(lambda: is_enough(follow_graph()), _PATIENCE)
+        self._wait(lambda: all(len(own) > 5 for own in follow_graph().values()), _LISTENING)
         for subscription in subscriptions:
             self.destroy_subscription(subscription)
         return heard
