@@ -5,10 +5,13 @@ import time
 import cells
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from driving import pause
 from geometry_msgs.msg import PoseStamped
 from numpy.testing import assert_allclose
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 
 from calib_ros import SimulatedCell, load_calibration, load_samples
 from calib_ros.nodes.support.messages import samples_from, time_message
@@ -23,23 +26,38 @@ STEWART = cells.CELLS / "stewart.yaml"
 
 def play(bench, path, rate):
     """As `ros2 bag play --clock` does: the recorded bytes, unchanged."""
+    with highlevel.AnyReader([path]) as reader:
+        recorded = [(c.topic, 1e-9 * stamp, bytes(data)) for c, stamp, data in reader.messages()]
     kinds = {"/joint_states": JointState, "/tracker/pose": PoseStamped}
     publishers = {
         topic: bench.node.create_publisher(kind, topic[1:], 100) for topic, kind in kinds.items()
     }
     clock = bench.node.create_publisher(Clock, "/clock", 10)
-    bench.wait(lambda: all(each.get_subscription_count() for each in (clock, *publishers.values())))
-    clock.publish(Clock(clock=time_message(recordings.START)))
-    time.sleep(0.5)
+    statuses = bench.listen(DiagnosticArray, "/diagnostics", 10)
+    start = Header(stamp=time_message(recordings.START))
+
+    def is_heard():
+        """A publisher may know of a subscriber long before that one takes its messages."""
+        clock.publish(Clock(clock=start.stamp))
+        for topic, kind in kinds.items():
+            publishers[topic].publish(kind(header=start))  # empty, so no part of any sample
+        pause(bench, 0.1)
+        return any(
+            each.header.stamp == start.stamp
+            and sum(v.key.endswith("received") and v.value != "0" for v in each.status[0].values)
+            == len(kinds)
+            for each in statuses
+        )
+
+    bench.wait(is_heard)
     begun = time.monotonic()
-    with highlevel.AnyReader([path]) as reader:
-        for connection, stamp, data in reader.messages():
-            time.sleep(
-                max(0.0, begun + (1e-9 * stamp - recordings.START) / rate - time.monotonic())
-            )
-            if connection.topic == "/tracker/pose":
-                clock.publish(Clock(clock=time_message(1e-9 * stamp)))
-            publishers[connection.topic].publish(bytes(data))
+    for topic, stamp, data in recorded:
+        early = begun + (stamp - recordings.START) / rate - time.monotonic()
+        time.sleep(max(early, 0.0))
+        begun -= min(early + 0.05, 0.0)  # to catch up after a stall would flood the transport
+        if topic == "/tracker/pose":
+            clock.publish(Clock(clock=time_message(stamp)))
+        publishers[topic].publish(data)
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
