@@ -292,9 +292,10 @@ class Problem:
             shared: Array | slice = slice(None)
             if is_image:
                 own, shared = np.unique(own, return_inverse=True)
+            is_all = len(own) == len(self.samples) and (own == np.arange(len(own))).all()
             self._chunks.append(
                 _Chunk(
-                    *(observations, part, self.samples[own], shared),
+                    *(observations, part, self.samples if is_all else self.samples[own], shared),
                     *(columns[part], len(self.channels), follows_base),
                 )
             )

@@ -9,6 +9,7 @@ from calib_ros.basics.settings import Section
 from calib_ros.geometry import transforms
 from calib_ros.kinematics.link_tree import LinkTree
 from calib_ros.kinematics.mechanism import COMMON_KEYS, Kinematics, Mechanism
+from calib_ros.runtime.memo import remembers_last
 from calib_ros.urdf.tree import Tree
 
 
@@ -44,12 +45,8 @@ class UrdfChain(Mechanism):
         return self._links.pose(self._links.frames(values, joints), self.tip_link)
 
     def kinematics(self, values: Array, joints: Array) -> Kinematics:
-        frames = self._links.frames(values, joints)
-        d_joints = transforms.times(self._links.step_twists(frames), self._drives)
-        twists = self._links.parameter_twists(values, frames)
-        if self._links.ground != self.base_link:
-            twists *= self._signs
-        return Kinematics(self._links.pose(frames, self.tip_link), twists, d_joints)
+        poses, d_joints = self.joint_motion(values, joints)
+        return Kinematics(poses, self._parameter_twists(values, joints), d_joints)
 
     def ground_from_base(self, values: Array, joints: Array) -> Array:
         return transforms.inverse(self._links.frames(values, joints)[0])
@@ -59,10 +56,17 @@ class UrdfChain(Mechanism):
         return self._links.moves_base(self.joints.names)
 
     def joint_motion(self, values: Array, joints: Array) -> tuple[Array, Array]:
-        frames = self._links.frames(values, joints)
-        return self._links.pose(frames, self.tip_link), self._links.step_twists(
-            frames
-        ) @ self._drives
+        return self.poses(values, joints), self._joint_twists(values, joints)
+
+    @remembers_last
+    def _parameter_twists(self, values: Array, joints: Array) -> Array:
+        twists = self._links.parameter_twists(values, self._links.frames(values, joints))
+        return _read_only(twists if self._links.ground == self.base_link else twists * self._signs)
+
+    @remembers_last
+    def _joint_twists(self, values: Array, joints: Array) -> Array:
+        twists = self._links.step_twists(self._links.frames(values, joints))
+        return _read_only(transforms.times(twists, self._drives))
 
     def own_weight(self, joints: Array, gravity: Array) -> Array:
         frames = self._links.frames(nominal_values(self.parameters), joints)
@@ -76,3 +80,8 @@ class UrdfChain(Mechanism):
 
     def urdf(self, values: Array) -> str:
         return self._links.urdf(values)
+
+
+def _read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

@@ -12,20 +12,26 @@ from calib_ros.basics.arrays import Array
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _LARGEST = 20_000  # numbers in one argument; larger results are not worth their memory
+_KEPT = 4  # results: a calibration turns from its samples to other poses, and back
 
 
 def remembers_last(method: Method) -> Method:
-    """For a method of arrays alone. Its callers must not change what it returns."""
+    """A few results of a method of arrays alone. Its callers must not change what it returns."""
     slot = f"_last_{method.__name__}"
 
     @wraps(method)
     def remembering(owner: Any, *arrays: Array) -> Any:
         if any(array.size > _LARGEST for array in arrays):
             return method(owner, *arrays)
-        key, last = [array.tobytes() for array in arrays], getattr(owner, slot, None)
-        if last is None or last[0] != key:
+        key, kept = [array.tobytes() for array in arrays], getattr(owner, slot, [])
+        for last in kept:
+            if last[0] == key:
+                break
+        else:
             last = key, method(owner, *arrays)
-            setattr(owner, slot, last)
+        if not kept or last is not kept[0]:
+            # A new list, since other threads may be reading the old one.
+            setattr(owner, slot, [last, *(each for each in kept if each is not last)][:_KEPT])
         return last[1]
 
     return remembering  # type: ignore[return-value]
