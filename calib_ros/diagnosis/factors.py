@@ -78,8 +78,10 @@ def suspects(view: LinearView, samples: Samples) -> Iterator[Trial]:
         mixes = np.stack([factor.mix for factor in of_joints], axis=-1)
         columns = view.by_joints(lambda joints: np.tensordot(joints, mixes, (1, 1)))
         slopes += zip(of_joints, columns.T, strict=True)
+    sigmas = view.significances(np.reshape([s for _, s in slopes], (-1, len(view.rows)))).tolist()
     # Geometry that has taken up a scale hides most of its significance.
-    ranked = [(view.significance(s) + 2.5 * f.is_scale, f, s) for f, s in slopes if s.any()]
+    pairs = zip(sigmas, slopes, strict=True)
+    ranked = [(own + 2.5 * f.is_scale, f, s) for own, (f, s) in pairs if s.any()]
     ranked.sort(key=lambda each: -each[0])
     for significance, factor, slope in ranked[:3]:
         if significance < max(4.0, 0.7 * ranked[0][0]) and not (

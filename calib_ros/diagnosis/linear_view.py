@@ -74,11 +74,12 @@ class LinearView:
         """The rise in chi-square from this (n,) change of the residuals, after a new fit."""
         return float((2 * self.residuals + change) @ change - np.sum((change @ self.absorbed) ** 2))
 
-    def significance(self, slope: Array) -> float:
-        """In sigmas, of an unknown with this (n,) slope, under the fit's noise and tolerances."""
-        unexplained = slope @ slope - np.sum((slope @ self.absorbed) ** 2)
-        least = 1e-12 * (slope @ slope) + 1e-300
-        return float(abs(slope @ self.residuals) / np.sqrt(max(unexplained, least)))
+    def significances(self, slopes: Array) -> Array:
+        """(K,) in sigmas, of unknowns with (K, n) slopes, under the fit's noise and tolerances."""
+        squares = np.sum(slopes**2, axis=1)
+        unexplained = squares - np.sum((slopes @ self.absorbed) ** 2, axis=1)
+        least = 1e-12 * squares + 1e-300
+        return np.abs(slopes @ self.residuals) / np.sqrt(np.maximum(unexplained, least))
 
     def estimate(self, slope: Array) -> tuple[float, float]:
         """That unknown and its sigma, with noise and tolerances estimated anew beside it.

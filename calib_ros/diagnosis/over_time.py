@@ -64,8 +64,8 @@ def suspects(fit: Fit, samples: Samples, view: LinearView, *, is_explained: bool
 
 def outliers_at_the_end(fit: Fit, count: int) -> int:
     """How many of the last of `count` rows are outliers, without a break."""
-    kept = np.setdiff1d(np.arange(count), [each.row for each in fit.outliers])
-    return count - 1 - int(kept.max(initial=0))
+    outliers = {each.row for each in fit.outliers}
+    return count - 1 - next((row for row in reversed(range(count)) if row not in outliers), 0)
 
 
 def step(frame: str, row: int) -> Reading:

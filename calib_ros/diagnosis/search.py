@@ -112,6 +112,8 @@ class Search:
                     yield from instrument_mistakes.mirrors(each)
                     yield from (rescaled(each, scale) for scale in UNIT_SCALES)
             return
+        if is_brief and seen.orientations is None and not candidate.reading:
+            return
         joints = candidate.reading.applied(self._cell, self._samples)[1].joints
         tips = self._tips(joints[None])
         if not np.isfinite(tips).all():
