@@ -58,6 +58,8 @@ def same_pose_labels(joints: Array) -> Array:
     cells = [
         np.floor(scaled + shift).clip(-(2**62), 2**62).astype(np.int64) @ mixer for shift in shifts
     ]
+    if np.diff(np.sort(cells, axis=1), axis=1).all():
+        return np.argsort(np.argsort(cells[0]))  # no pose was visited twice
     poses, distinct = _merged(cells), len(np.unique(cells[0]))
     if poses.max() + 1 < min(10, distinct / 100):
         # A continuous motion links every cell to the next. Cut it into blocks.

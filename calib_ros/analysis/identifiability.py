@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -55,9 +56,8 @@ def identifiability(fit: Fit, samples: Samples) -> Identifiability:
     is_plain = np.array([not model.parameters[index].is_free_form for index in free], dtype=bool)
     seen, free = _without_artefacts(fit.information_root, len(free))[:, is_plain], free[is_plain]
     names = [model.parameters[index].name for index in free]
-    _, strengths, directions = np.linalg.svd(
-        np.vstack([seen, np.zeros((len(free),) * 2)]), full_matrices=False
-    )
+    square = np.vstack([seen, np.zeros((max(len(free) - len(seen), 0), len(free)))])
+    _, strengths, directions = np.linalg.svd(square, full_matrices=False)
     rank = _rank(strengths, fit)
 
     harmless, costly = _split_by_effect(directions[rank:], _workspace_slopes(fit, samples)[:, free])
@@ -65,12 +65,9 @@ def identifiability(fit: Fit, samples: Samples) -> Identifiability:
     # A gap is known only up to a gauge. Leave the gauges' own parameters out of it.
     gaps, _ = _sparse_rows(costly - costly[:, pivots] @ gauges)
     dependencies = [
-        Dependency(
-            [names[i] for i in np.flatnonzero(np.abs(row) > _INVOLVED * np.abs(row).max())],
-            is_gauge,
-        )
-        for rows, is_gauge in ((gaps, False), (gauges, True))
-        for row in rows
+        Dependency([*compress(names, row)], is_gauge)
+        for rows, is_gauge in ((np.abs(gaps), False), (np.abs(gauges), True))
+        for row in (rows > _INVOLVED * rows.max(axis=1, keepdims=True, initial=0.0)).tolist()
     ]
     trading = {
         name for each in dependencies if len(each.parameters) > 1 for name in each.parameters

@@ -52,16 +52,22 @@ class ErrorMap:
 def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
     model = fit.model
     workspace = model.workspace(WORKSPACE_POSES, near=samples)
-    there, drawing = _error_maps([model, model.prior(fit.tolerances)], workspace)
+    positions, slopes = _slopes(model, workspace)
+    there = _error_map(model, workspace, positions, slopes)
     here = error_map(model, thinned(samples, WORKSPACE_POSES))
+    tolerances = model.prior(fit.tolerances).sigmas[: len(model.robot_values)]
+    drawing, drawing_relative = (
+        float(np.sqrt(np.einsum("nij,nij->j", each, each) @ tolerances**2 / len(each)))
+        for each in slopes
+    )
     return Uncertainty(
         at_samples=rms(here.absolute),
         workspace=rms(there.absolute),
         workspace_worst=float(there.absolute.max()),
         at_samples_relative=rms(here.relative),
         workspace_relative=rms(there.relative),
-        drawing=rms(drawing.absolute),
-        drawing_relative=rms(drawing.relative),
+        drawing=drawing,
+        drawing_relative=drawing_relative,
         at_samples_parameters=rms(here.of_parameters),
         workspace_parameters=rms(there.of_parameters),
     )
@@ -70,28 +76,31 @@ def uncertainty(fit: Fit, samples: Samples) -> Uncertainty:
 @doing("Predicting the error")
 def error_map(model: Model, joints: Samples | Array) -> ErrorMap:
     """The predicted RMS error at each of these poses."""
-    return _error_maps([model], model.rows(joints))[0]
+    samples = model.rows(joints)
+    return _error_map(model, samples, *_slopes(model, samples))
 
 
-def _error_maps(models: Sequence[Model], samples: Samples) -> list[ErrorMap]:
-    """For models that differ only in their uncertainty."""
+def _slopes(model: Model, samples: Samples) -> tuple[Array, tuple[Array, Array]]:
+    """The (N, 3) positions, and their (N, 3, P) Jacobians: absolute, and relative."""
     if not len(samples):
         raise SampleError("There are no poses to map. Give a row for each.")
-    poses, jacobian_of = models[0].cell.robot.differentiate(models[0].robot_values, samples)
+    poses, jacobian_of = model.cell.robot.differentiate(model.robot_values, samples)
     positions = require_reached(poses)[:, :3, 3]
     slopes = jacobian_of(np.broadcast_to(np.eye(3, 6), (len(poses), 3, 6)))
-    both, found = (slopes, without_rigid_motion(positions, slopes)), []
-    for model in models:
-        covariance = model.covariance[: slopes.shape[-1], : slopes.shape[-1]]
-        absolute, relative = (
-            np.maximum(np.einsum("nij,nij->n", transforms.times(each, covariance), each), 0.0)
-            for each in both
-        )
-        own = 3 * model.unmodelled[0] ** 2 + position_sigmas(model.beyond_the_maps(samples)) ** 2
-        share = absolute if model.cell.sees_world else relative
-        sigmas = np.sqrt([absolute + own, relative + own, share])
-        found.append(ErrorMap(samples, positions, *sigmas))
-    return found
+    return positions, (slopes, without_rigid_motion(positions, slopes))
+
+
+def _error_map(
+    model: Model, samples: Samples, positions: Array, slopes: Sequence[Array]
+) -> ErrorMap:
+    covariance = model.covariance[: len(model.robot_values), : len(model.robot_values)]
+    absolute, relative = (
+        np.maximum(np.einsum("nij,nij->n", transforms.times(each, covariance), each), 0.0)
+        for each in slopes
+    )
+    own = 3 * model.unmodelled[0] ** 2 + position_sigmas(model.beyond_the_maps(samples)) ** 2
+    share = absolute if model.cell.sees_world else relative
+    return ErrorMap(samples, positions, *np.sqrt([absolute + own, relative + own, share]))
 
 
 def without_rigid_motion(positions: Array, slopes: Array) -> Array:
@@ -103,4 +112,6 @@ def without_rigid_motion(positions: Array, slopes: Array) -> Array:
 
 def thinned(samples: Samples, most: int) -> Samples:
     """At most this many rows, whatever their order."""
+    if len(samples) <= most:
+        return samples
     return samples[np.lexsort(samples.joints.T)[:: -(-len(samples) // most)]]

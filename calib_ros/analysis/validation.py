@@ -87,7 +87,8 @@ def cross_validate(
 
     Also by how many standard errors the full fit is worse than base and tool alone.
     """
-    plain = full.model.cell.with_terms([])
+    cell = full.model.cell
+    plain = cell.with_terms([]) if cell.robot.joint_terms else cell
     folds = assign_folds(samples)
     try:
         calibrated, urdf_alone = out_of_fold(full, samples, folds, with_urdf_alone=True)

@@ -222,7 +222,7 @@ class Cell:
                 parameter, sigma=parameter.sigma_under(self.tolerances), family=None
             )
         if not self._is_identified(parameter):
-            parameter = replace(parameter, free=False)
+            parameter = parameter.held_at(parameter.nominal)
         for rule in self.rules:
             if parameter.role not in _OF_MEASUREMENTS or self._names_outright(rule, parameter):
                 parameter = rule.applied_to(parameter)

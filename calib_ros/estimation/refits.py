@@ -113,7 +113,7 @@ class Refits:
     def _steps_without_each(self, problem: Problem, solution: Solution) -> Array | None:
         """(P, blocks). None unless every observation is of one row, with nothing to place anew."""
         whole, free = self._whole, [each for each in problem.parameters if each.free]
-        largest = max(np.mean(self._blocks == each) for each in self._labels)
+        largest = np.bincount(self._blocks).max() / len(self._blocks)
         if (
             problem.image_channels
             or problem.size_gauge is not None
@@ -136,7 +136,7 @@ class Refits:
             whole.equations > _STEADY_SCALES * whole.rank
             and not any(each.role is Role.JOINT_TERM for each in free)
             and (np.diag(rest[0])[:-1] * variances).max() < 1e11  # else rounding drowns a prior
-            and not any(np.isfinite([each.lower, each.upper]).any() for each in free)
+            and all(each.upper == -each.lower == np.inf for each in free)
         ):
             # A few rows less leave the scales as they are, so all folds are solved at once.
             slopes = rest[:, :-1, -1] + (present - solution.prior_means) / sigmas**2

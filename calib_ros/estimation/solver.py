@@ -69,13 +69,11 @@ class Solver:
                     point = last
                 converged = True
                 break
-            better = self._descend(point, loss, scales, linearisation, posterior)
-            if better is None:
+            found = self._descend(point, loss, scales, linearisation, posterior)
+            if found is None:
                 converged = posterior.gain < _STALLED
                 break
-            surprise = (
-                self._cost(point, loss, scales) - self._cost(better, loss, scales) - posterior.gain
-            )
+            better, surprise = found[0], found[1] - posterior.gain
             is_quadratic = (
                 abs(surprise) < _AS_PROMISED and posterior.gain**2 < _AS_PROMISED * last_gain
             )
@@ -122,8 +120,8 @@ class Solver:
         scales: Scales,
         linearisation: Linearisation,
         posterior: Posterior,
-    ) -> _Point | None:
-        """A point of lower cost, with as little damping as finds one."""
+    ) -> tuple[_Point, float] | None:
+        """A point of lower cost, with as little damping as finds one; and how much lower."""
         cost, damping = self._cost(point, loss, scales), 0.0
         for _ in range(_MOST_DAMPINGS):
             trial = self._moved(point.values, posterior.step)
@@ -136,7 +134,7 @@ class Solver:
                 trial = self._moved(trial.values, step)
                 trial_cost = self._cost(trial, loss, scales)
             if trial_cost < cost:
-                return trial
+                return trial, cost - trial_cost
             # The curvature along the failed step: this much damping about halves it.
             damping = max(4 * damping, posterior.gain / (posterior.step @ posterior.step + 1e-300))
             posterior = linearisation.posterior(scales.noise, scales.sigmas, damping)
