@@ -11,11 +11,11 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from arm_speed import median_time, peer_seconds
+from arm_speed import peer_seconds
 from command import measured
 from peer_process import ROOT
 from scenarios import cameras, sato
@@ -62,25 +62,32 @@ def robotkinecal():
     return peer_seconds("robotkinecal", 1000, FOLDER)
 
 
+def timer(package, function, files):
+    words = [sys.executable, ROOT / "benchmarks" / "peers" / "run_own.py", function, *files]
+    environment = {**os.environ, "PYTHONPATH": package}
+    return subprocess.Popen(words, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def seconds_of(process):
+    os.write(process.stdin.fileno(), b"\n")
+    return float(process.stdout.readline())
+
+
 def evidence():
     archive = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "calib_ros"]
     subprocess.run(["tar", "-x", "-C", FOLDER], input=subprocess.check_output(archive), check=True)
-    script = ROOT / "benchmarks" / "peers" / "run_released.py"
     for name, cell, samples in evidence_cases():
-        words = [sys.executable, script, *written(cell, samples)]
-        environment, work = {**os.environ, "PYTHONPATH": FOLDER}, partial(calibrate, cell, samples)
-        # In turns, since the machine's speed varies.
-        turns = [
-            (float(subprocess.check_output(words, env=environment)), median_time(work, 3))
-            for _ in range(3)
-        ]
-        released, own = np.median(turns, axis=0)
+        files = written(cell, samples)
+        with timer(FOLDER, "fit", files) as released, timer(ROOT, "calibrate", files) as present:
+            # In turns, since the machine's speed varies.
+            turns = np.array([(seconds_of(released), seconds_of(present)) for _ in range(15)])
+        own, ratio = np.median(turns[:, 1]), np.median(turns[:, 1] / turns[:, 0])
         found = calibrate(cell, samples)
         # Without its origin, a fit has no linearisation to step from.
         refits = out_of_fold(replace(found.fit, origin=None), samples, assign_folds(samples))[0]
         share = found.held_out.errors[CALIBRATED][0].rms / statistics(refits)[0].rms - 1
         yield (
-            f"{name}, {len(samples)} samples: {own:.3f} s, {own / released:.1f} times the first "
+            f"{name}, {len(samples)} samples: {own:.3f} s, {ratio:.1f} times the first "
             f"release's fit; held out {share:+.2%} from true refits"
         )
 

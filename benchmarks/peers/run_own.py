@@ -1,13 +1,15 @@
-"""The median time of `fit()` in the copy of the package that is first on the path."""
+"""For each line of input, the time of a function in the first copy of the package on the path."""
 
 import sys
-import timeit
+import time
 
-import numpy as np
+import calib_ros
 
-from calib_ros import fit, load_cell, load_samples
-
-cell = load_cell(sys.argv[1])
-samples = load_samples(sys.argv[2], cell)
-fit(cell, samples)  # the first call also imports
-print(np.median(timeit.repeat(lambda: fit(cell, samples), number=1, repeat=3)))
+name, cell_file, sample_file = sys.argv[1:]
+samples = calib_ros.load_samples(sample_file, calib_ros.load_cell(cell_file))
+for _ in sys.stdin:
+    # The first call warms the caches of the processor. A new cell remembers nothing of it.
+    for _ in range(2):
+        cell, start = calib_ros.load_cell(cell_file), time.perf_counter()
+        getattr(calib_ros, name)(cell, samples)
+    print(time.perf_counter() - start, flush=True)
