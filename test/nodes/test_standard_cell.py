@@ -187,7 +187,8 @@ def test_from_a_running_robot_to_calibrated_tf_in_three_commands(bench):
     console = Terminal(bench, "console", file, "--namespace", bench.namespace)
     try:
         console.press("", "Streams Ready.")
-        console.press(" ", "1 samples")
+        console.press(" ", "1 sample coverage")
+        assert "no samples yet" not in console.text
         console.press("u", "0 samples remain")
         console.press("r12\r", "MOVE the robot through 12 poses?")
         console.press("n", "Stopped.")

@@ -31,6 +31,7 @@ from calib_ros.srv import Apply, Calibrate, Capture, GetSamples, RemoveSample
 
 PARTS = 24  # of a joint's range
 _TIMEOUT, _SOLVE_TIMEOUT, _SILENT = 30.0, 600.0, 4.0  # seconds
+_PENDING = Outlook("Working it out.")
 _SERVICES = {
     Capture: "capture/capture",
     GetSamples: "capture/get_samples",
@@ -58,7 +59,7 @@ class Operator(Node):
         super().__init__("console", namespace=namespace)
         self.cell, self._region, self._waiter = cell, region, Waiter(self)
         self.samples: Samples | None = None
-        self.coverage, self.outlook = coverage(cell, None, PARTS), Outlook("Working it out.")
+        self.coverage, self.outlook = coverage(cell, None, PARTS), _PENDING
         self.result: Result | None = None
         self.job: Job | None = None
         self.message = ""
@@ -194,7 +195,8 @@ class Operator(Node):
             stored = (await self._ask(None, GetSamples)).samples
             before, self.samples = self.samples, messages.samples_from(stored) if stored else None
             self.coverage = coverage(self.cell, self.samples, PARTS)
-            self._is_outlook_stale |= len(before or ()) != len(stored)
+            if len(before or ()) != len(stored):
+                self._is_outlook_stale, self.outlook = True, _PENDING
             # During a tour the machine has better things to do.
             if self._is_outlook_stale and not (self.job and self.job.total):
                 self._is_outlook_stale = False

@@ -120,7 +120,8 @@ class Screen:
         operator = self._operator
         own, following = operator.cell.robot.mechanism.joints, operator.outlook.next_pose
         width = max(*map(len, own.names), 9)
-        title = f"{len(operator.samples or ())} samples".ljust(width + 2)
+        count = len(operator.samples or ())
+        title = f"{count} sample{'s' * (count != 1)}".ljust(width + 2)
         lines: _Lines = [
             ("heading", f"{title}  {'coverage of the range':<{_BAR + 2}}  next best pose")
         ]
