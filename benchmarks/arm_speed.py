@@ -50,11 +50,6 @@ def arm(count, folder):
     return samples, new_joints, simulated.truth.poses(new_joints)[:, :3, 3]
 
 
-def peer_seconds(peer, count, folder):
-    arm(count, folder)
-    return np.median([run_peer(peer, folder / "arm.npz", URDF)["seconds"] for _ in range(3)])
-
-
 def compare(count, folder):
     samples, new_joints, truth = arm(count, folder)
 

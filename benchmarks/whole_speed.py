@@ -11,13 +11,12 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
-from arm_speed import peer_seconds
+from arm_speed import URDF, arm
 from command import measured
-from peer_process import ROOT
+from peer_process import ROOT, run_peer
 from scenarios import cameras, sato
 from scenarios.common import CELLS, shipped
 
@@ -57,9 +56,17 @@ def evidence_cases():
     yield "balls", sato.ball_cell(), sato.touches(sato.ball_cell(), 0, 10)[1]
 
 
-@cache
-def robotkinecal():
-    return peer_seconds("robotkinecal", 1000, FOLDER)
+def beside_robotkinecal(cell, samples):
+    """The whole command and that peer's solve, in turns, since the machine's speed varies."""
+    arm(1000, FOLDER)
+    seconds, ratios = [], []
+    for _ in range(9):
+        seconds.append(whole_command(cell, samples, 1)[0])
+        ratios.append(seconds[-1] / run_peer("robotkinecal", FOLDER / "arm.npz", URDF)["seconds"])
+    return (
+        f"{len(samples):,} poses: {np.median(seconds):.2f} s, {np.median(ratios):.2f} of "
+        f"robotkinecal's solve (from {min(ratios):.2f} to {max(ratios):.2f})"
+    )
 
 
 def timer(package, function, files):
@@ -93,8 +100,7 @@ def evidence():
 
 
 def stewart():
-    seconds, _ = whole_command(*simulated("stewart", 20_000))
-    yield f"20,000 poses: {seconds:.2f} s, {seconds / robotkinecal():.2f} of robotkinecal's solve"
+    yield beside_robotkinecal(*simulated("stewart", 20_000))
 
 
 def real_maps():
@@ -103,8 +109,7 @@ def real_maps():
 
     document = real_data.ur10_cell()
     document["mechanism"]["joint_terms"] = "auto"
-    seconds, _ = whole_command(document, real_data.ur10()[:1000], repeats=5)
-    yield f"1,000 poses: {seconds:.2f} s, {seconds / robotkinecal():.2f} of robotkinecal's solve"
+    yield beside_robotkinecal(document, real_data.ur10()[:1000])
 
 
 def growth():
