@@ -171,7 +171,7 @@ class RunnerNode(Node):
             old.close()
 
     async def _checked_stops(self, cell: Cell, poses: Samples, streams: LiveStreams) -> list[Array]:
-        present = await self._mover.ready(streams, self._controller)
+        present = await self._mover.ready(streams, self._controller, self._is_cancelled)
 
         def check() -> tuple[list[Array], str]:
             stops, collisions = stops_of(Model.exact(cell), poses, present), Collisions(cell)
@@ -179,7 +179,7 @@ class RunnerNode(Node):
 
         stops, coverage = await self._waiter.in_worker(check, self._is_cancelled)
         self.get_logger().info(coverage)
-        moved = await self._mover.ready(streams, self._controller) - present
+        moved = await self._mover.ready(streams, self._controller, self._is_cancelled) - present
         if (
             np.abs(moved * cell.robot.mechanism.joints.scale) > self._options.arrival_tolerance
         ).any():

@@ -10,6 +10,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.action import ActionServer, GoalResponse
 from rclpy.parameter import Parameter
 from real_data import write_cell
+from trajectory_msgs.msg import JointTrajectory
 
 from calib_ros import SimulatedCell
 from calib_ros.srv import Capture
@@ -53,6 +54,20 @@ def test_a_tour_completes_at_low_speed_scaling_and_ends_when_progress_does(bench
     assert cell.runs.outcome(cell.run(poses)).result.captured == 4
     assert set_parameter(bench, "simulator", "speed_scaling", 1e-6).successful
     assert "made no progress" in cell.runs.outcome(cell.run(poses)).result.message
+
+
+def test_the_runner_waits_for_a_late_controller_and_can_be_cancelled_meanwhile(bench):
+    cell, up = Cell(bench, is_simulated=False), [0, -1.5, 0, -1.5, 0, 0]
+    bench.robot(NAMES).stand(up, [0, 0, 1, 0, 0, 0, 1])
+    cell.start_runner()
+    bench.wait_for_streams()
+    goal = cell.run([up])
+    pause(bench, 1.0)
+    cell.cancel(goal)
+    cell.run([np.add(up, 0.1)])
+    pause(bench, 4.0)  # DDS can take over three seconds to find a process
+    commands = bench.listen(JointTrajectory, "joint_trajectory", 10)
+    assert bench.wait(lambda: commands)[0].points[-1].positions == pytest.approx(np.add(up, 0.1))
 
 
 def test_a_controllers_refusals_and_a_collision_are_reported(bench):

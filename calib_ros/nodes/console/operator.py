@@ -23,7 +23,7 @@ from calib_ros.nodes.motion.controller import SentGoal
 from calib_ros.nodes.requests.joint_points import points_message
 from calib_ros.nodes.support import messages
 from calib_ros.nodes.support.serving import explain
-from calib_ros.nodes.support.waiting import Cancelled, Waiter, steady_timer
+from calib_ros.nodes.support.waiting import DISCOVERY, Cancelled, Waiter, steady_timer
 from calib_ros.planning.collisions import Collisions
 from calib_ros.planning.outlook import Outlook, coverage, outlook
 from calib_ros.planning.pose_plan import Region, plan_poses
@@ -135,7 +135,9 @@ class Operator(Node):
             return poses, Collisions(self.cell).coverage
 
         poses, checked = await self._waiter.in_worker(prepare, lambda: job.is_cancelled)
-        if not await self._waiter.until(self._runner.server_is_ready, _SILENT):
+        if not await self._waiter.until(
+            self._runner.server_is_ready, DISCOVERY, lambda: job.is_cancelled
+        ):
             raise CalibError("The runner node does not answer. Start cell.launch.py.")
         await self._confirm(job, f"{checked} MOVE the robot through {len(poses)} poses?")
 

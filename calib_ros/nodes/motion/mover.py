@@ -17,11 +17,10 @@ from calib_ros.nodes.inputs.live_streams import LiveStreams
 from calib_ros.nodes.motion.controller import Controller
 from calib_ros.nodes.motion.trajectories import trajectory_message
 from calib_ros.nodes.support import messages
-from calib_ros.nodes.support.waiting import Cancelled, Waiter
+from calib_ros.nodes.support.waiting import DISCOVERY, Cancelled, Waiter
 from calib_ros.planning.move_progress import MoveProgress
 from calib_ros.planning.tours import APPROACH, move_in_agreement
 
-_DISCOVERY = 3.0  # seconds
 _LEAST_PACE = 0.01  # of the planned speed: a robot that is slower makes no progress
 _STOPS, _STOPPING, _AT_REST = 3, 1.2, 0.3  # tries; seconds for each; seconds without motion
 
@@ -63,13 +62,15 @@ class Mover:
         self._node, self._waiter, self.limits = node, waiter, limits
         self._moving: _UnderWay | None = None
 
-    async def ready(self, streams: LiveStreams, controller: Controller) -> Array:
+    async def ready(
+        self, streams: LiveStreams, controller: Controller, is_cancelled: Callable[[], bool]
+    ) -> Array:
         """The present joint values, once they arrive and a controller listens."""
 
         def fault() -> str:
             return controller.absence or streams.fault(()) or streams.pairing.scale_doubts()
 
-        if not await self._waiter.until(lambda: not fault(), _DISCOVERY):
+        if not await self._waiter.until(lambda: not fault(), DISCOVERY, is_cancelled):
             raise CaptureError(f"Nothing was moved. {fault()}")
         if streams.intake.cell.corrections.joints:
             raise CaptureError(

@@ -18,7 +18,8 @@ from calib_ros.basics.errors import CalibError
 
 Value = TypeVar("Value")
 _LONGEST_TICK = 0.3  # seconds
-_DISCOVERY = 10.0  # seconds to wait for a service to appear
+# Seconds to wait for another node. One that DDS missed announces itself again only after three.
+DISCOVERY = 10.0
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], Any]) -> Any:
@@ -87,7 +88,7 @@ class Waiter:
         is_cancelled: Callable[[], bool] = lambda: False,
     ) -> Any:
         """A service's answer. Raises `CalibError` where there is none in time."""
-        if await self.until(client.service_is_ready, min(timeout, _DISCOVERY), is_cancelled):
+        if await self.until(client.service_is_ready, min(timeout, DISCOVERY), is_cancelled):
             answer = client.call_async(request)
             try:
                 if await self.until(answer.done, timeout, is_cancelled):
