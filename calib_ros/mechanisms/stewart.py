@@ -92,12 +92,17 @@ class Stewart(Platform):
         return solved_from_last(self._assembled, values, joints)
 
     def _assembled(self, values: Array, joints: Array, near: _Assembly | None) -> _Assembly:
-        wanted = _split(values)[2] + self._scale * joints
+        on_base, on_platform, lengths = _split(values)
+        wanted = lengths + self._scale * joints
         found = _Assembly.unknown(len(joints))
         if near is not None:
             self._refine(values, wanted, near, found)
         for schedule in _NEWTON_SCHEDULES:
             if len(rows := np.flatnonzero(np.isnan(found.poses[:, 0, 0]))):
+                # No two legs differ by more than base and platform are wide.
+                width = sum(np.linalg.norm(np.ptp(each, axis=0)) for each in (on_base, on_platform))
+                rows = rows[np.ptp(wanted[rows], axis=1) <= width]
+            if len(rows):
                 self._assemble(values, wanted, rows, found, *schedule)
         return found
 
