@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _PLAINER = 1.7  # mistakes fewer, at which a tie needs no fit to decide it
 LEAST_SWING = 0.02  # radians; a tool that turns less does so only by its errors
 _OTHER_SCALE = 0.015
 _EXPLAINED = 0.25  # the most misfit of a reading that is worth naming
+_ENOUGH = 0.02  # a misfit that the tolerances of a real robot can cause
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,11 @@ class Search:
 
         With (J,) `only_joints`, just their signs and the forms of rotations are tried.
         """
-        found = []
         with np.errstate(all="ignore"):
-            for candidate in self._of_joints(only_joints):
-                for variant in self._of_instrument(candidate, is_brief=only_joints is not None):
-                    if reading := candidate.reading.then(variant):
-                        own = misfit(*reading.applied(self._cell, self._samples), self._geometry)
-                        found.append(Found(reading, own, candidate.geared))
+            as_is, *others = self._of_joints(only_joints)
+            is_brief = only_joints is not None
+            found = [each for one in others for each in self._tried(one, is_brief=is_brief)]
+            found = [*self._tried(as_is, is_brief=is_brief), *found]
         found = [
             each
             for each in found
@@ -74,6 +74,20 @@ class Search:
         tied.sort(key=lambda each: each.reading.cost)
         tied = [each for each in tied if each.reading.cost < tied[0].reading.cost + _PLAINER]
         return varied(tied, lambda each: each.reading)[:_MOST_TIED]
+
+    def _tried(self, candidate: Candidate, *, is_brief: bool) -> Iterator[Found]:
+        for variants in self._of_instrument(candidate, is_brief=is_brief):
+            least = np.inf
+            for reading in filter(None, map(candidate.reading.then, variants)):
+                own = misfit(*reading.applied(self._cell, self._samples), self._geometry)
+                yield Found(reading, own, candidate.geared)
+                least = min(least, own.worst)
+                # Another scale changes the misfit by no more than it changes the lengths.
+                if least > _EXPLAINED + abs((reading.camera or reading).scale - 1):
+                    break
+            # A second mistake that small is left for the next diagnosis.
+            if candidate.reading and least < _ENOUGH and not variants[-1]:
+                return
 
     def _of_joints(self, only: Array | None) -> list[Candidate]:
         as_is = Candidate(Reading(), np.inf, np.inf)
@@ -104,13 +118,14 @@ class Search:
         stacked = Samples(self._cell.joint_names, joints.reshape(-1, joints.shape[-1]))
         return self._cell.robot.tip_poses(self._values, stacked).reshape(*joints.shape[:2], 4, 4)
 
-    def _of_instrument(self, candidate: Candidate, *, is_brief: bool) -> Iterator[Reading]:
+    def _of_instrument(self, candidate: Candidate, *, is_brief: bool) -> Iterator[list[Reading]]:
+        """Lists of readings that differ only in scale, with the best fitting first."""
         if (seen := self.subset.seen) is None:
-            yield Reading()
+            yield [Reading()]
             for each in () if is_brief else self._cell.measurements:
                 if any(source.kind == "gauge" for source in each.sources):
-                    yield from instrument_mistakes.mirrors(each)
-                    yield from (rescaled(each, scale) for scale in UNIT_SCALES)
+                    yield from ([mirror] for mirror in instrument_mistakes.mirrors(each))
+                    yield from ([rescaled(each, scale)] for scale in UNIT_SCALES)
             return
         if is_brief and seen.orientations is None and not candidate.reading:
             return
@@ -128,26 +143,30 @@ class Search:
         self._best_match = min(self._best_match, least)
         if candidate.reading and least > 2 * self._best_match and self._best_match < _EXPLAINED:
             return
+        if least > _EXPLAINED and self._best_match < _ENOUGH:
+            return
         for turned, match in matches.items():
             # Where the positions say little, as on a pan-tilt head, every way is tried.
             if match.misfit[0] > 2 * least and least < _EXPLAINED:
                 continue
             variants = [Reading(), *self._of_rotations(ways[turned][0], match.turn[0], seen)]
-            scales = [Reading()]
+            scales = [[Reading()]]
             if not is_brief:
                 variants += instrument_mistakes.mirrors(self.subset.measurement)
                 scales = self._scales(float(match.scale[0]), is_sure=least < _EXPLAINED)
             way = Reading(inverted=turned, cost=float(turned))
-            yield from (way.then(one).then(other) for one in variants for other in scales)
+            for one, own in product(variants, scales):
+                yield [way.then(one).then(other) for other in own]
 
-    def _scales(self, scale: float, *, is_sure: bool) -> list[Reading]:
+    def _scales(self, scale: float, *, is_sure: bool) -> list[list[Reading]]:
         measurement = self.subset.measurement
         if not is_sure or not scale > 0:
-            return [Reading(), rescaled(measurement, 1e-3)]
+            # Even a poor match gives the order of magnitude.
+            return [[Reading()]] + [[rescaled(measurement, 1e-3)]] * (not scale > 0.1)
         if (unit := unit_near(scale)) is not None:
-            return [rescaled(measurement, unit)]
+            return [[rescaled(measurement, unit)]]
         other = [rescaled(measurement, scale)] * (abs(scale - 1) > _OTHER_SCALE)
-        return [Reading()] * (abs(scale - 1) < 0.3) + other
+        return [other + [Reading()] * (abs(scale - 1) < 0.3)]
 
     def _of_rotations(self, tips: Array, turn: Array, seen: Sightings) -> list[Reading]:
         """The few readings of the orientations that suit the positions clearly better."""
