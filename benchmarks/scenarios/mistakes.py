@@ -258,6 +258,7 @@ class Run:
     clean: Outcome
     bad: Outcome
     fixed: Outcome | None  # with the printed fix of the true cause, if that was named
+    advised: list[Outcome]  # with that of each named cause, true or not
 
     @property
     def is_named(self):
@@ -308,13 +309,15 @@ def run(robot, measurement, noise, mistake, seed):
         )
     except CalibError:
         matters = True
-    fixed = None
-    if right := [each for each in found.mistakes if kind in each.kinds]:
-        lines = re.search(r"cell file[^:]*: (`.*?`)\.", right[0].advice)[1]
-        settings = yaml.safe_load("\n".join(re.findall("`(.*?)`", lines)))
-        cell = cell_from_dict({**bad.cell.document, **settings}, folder=CELLS)
-        fixed = outcome(cell, bad, simulated, probes)
-    return Run(kind, matters, clean, found, fixed)
+    advised = [outcome(as_advised(bad.cell, m), bad, simulated, probes) for m in found.mistakes]
+    right = (own for own, m in zip(advised, found.mistakes, strict=True) if kind in m.kinds)
+    return Run(kind, matters, clean, found, next(right, None), advised)
+
+
+def as_advised(cell, mistake):
+    lines = re.search(r"cell file[^:]*: (`.*?`)\.", mistake.advice)[1]
+    settings = yaml.safe_load("\n".join(re.findall("`(.*?)`", lines)))
+    return cell_from_dict({**cell.document, **settings}, folder=CELLS)
 
 
 def _errors(model, recording, simulated, probes):
