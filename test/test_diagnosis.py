@@ -41,6 +41,31 @@ def test_each_mistake_is_named_and_fixed(mistake):
     assert run.fixed.passes and not run.is_wrong(run.fixed), run.fixed.message
 
 
+def test_a_wrong_lead_is_not_shared_with_a_scale():
+    run = mistakes.run("stewart", "position", "tracker", mistakes.lead, 5287)
+    assert [each.kinds for each in run.bad.mistakes] == [("gain",)]
+    assert run.fixed.error == pytest.approx(run.clean.error, rel=0.01)
+
+
+@pytest.mark.parametrize("measurement", ["pose", "position"])
+@pytest.mark.parametrize("robot", ["ur5", "scara", "stewart"])
+@pytest.mark.parametrize(("lead", "scale"), [(1.25, 1.1), (1.05, 0.9), (0.5, 0.93)])
+def test_a_lead_and_a_scale_that_are_both_wrong_are_both_fixed(robot, measurement, lead, scale):
+    simulated, it = mistakes.recorded(robot, measurement, "tracker", 1)
+    geared = it.slides if it.slides.any() else np.arange(6) == 2
+    it.misread(lambda joints: np.where(geared, lead, 1.0) * joints)
+    it.poses[:, :3, 3] *= scale
+    cell, probes, named = it.cell, simulated.random_joints(50), set()
+    for _ in range(3):  # the second mistake may be named only once the first is fixed
+        outcome = mistakes.outcome(cell, it, simulated, probes)
+        if outcome.passes:
+            break
+        named.update(outcome.mistakes[0].kinds)
+        cell = mistakes.as_advised(cell, outcome.mistakes[0])
+    assert named == {"gain", "scale"}
+    assert outcome.passes and outcome.error < 3 * outcome.stated
+
+
 def reverse(joint):
     return lambda s: replace(
         s, joints=s.joints * np.where(np.arange(len(s.joints.T)) == joint, -1, 1)

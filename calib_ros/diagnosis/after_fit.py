@@ -15,9 +15,9 @@ from calib_ros.diagnosis.misfit import extent, geometry_of
 from calib_ros.diagnosis.mistake import Diagnosis
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.search import LEAST_SWING, Search
-from calib_ros.diagnosis.severity import ODDS, SURE_ODDS, is_unusual, severity
+from calib_ros.diagnosis.severity import ODDS, SURE_ODDS, severity
 from calib_ros.diagnosis.subsets import Subset, subsets
-from calib_ros.diagnosis.trial import Trial, trial
+from calib_ros.diagnosis.trial import Trial, is_unusual, trial
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 from calib_ros.geometry import rotations, transforms

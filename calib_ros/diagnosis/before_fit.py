@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis import factors
-from calib_ros.diagnosis.choice import diagnosis_of, rivals
+from calib_ros.diagnosis.choice import diagnosis_of, merit, rivals
 from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
 from calib_ros.diagnosis.misfit import extent, geometry_of, misfit
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
@@ -73,26 +73,49 @@ def trials(
     cell: Cell, samples: Samples, found: Sequence[Found], measurement: Measurement
 ) -> list[Trial]:
     """Each reading fitted, with the best value of a scale or a gain that it knows only roughly."""
-    fitted = []
-    for each in found:
-        reading = each.reading
-        if not _is_rough(each):
-            fitted.append(trial(cell, samples, reading))
-        elif each.geared is not None and reading.joints is not None:
-            gain = float(np.abs(reading.joints.scales[each.geared]).mean())
-            factor = factors.gain_of(each.geared)
-            others = _tidied(reading.then(factor.reading(1 / gain - 1)), reading.cost - 1.6)
-            fitted.append(factors.refined(cell, samples, others, factor, gain - 1))
-        else:
-            unscaled = replace(reading.instrument, length_scale=1.0, gauge_scale=1.0)
-            others = replace(reading, instrument=unscaled, cost=reading.cost - 1.4)
-            factor = factors.scale_of(measurement)
-            fitted.append(factors.refined(cell, samples, others, factor, reading.scale - 1))
-            if (slides := cell.robot.mechanism.joints.slides).all():
-                # Over a short travel, longer strokes look just like a smaller instrument.
-                leads = factors.gain_of(slides)
-                fitted.append(factors.refined(cell, samples, others, leads, 1 / reading.scale - 1))
-    return [each for each in fitted if each is not None]
+    plain = [trial(cell, samples, each.reading) for each in found if not _is_rough(each)]
+    rough = [
+        each
+        for one in filter(_is_rough, found)
+        for each in _refined(cell, samples, one, factors.scale_of(measurement))
+        if each is not None
+    ]
+    resized = factors.resized(cell, samples, max(rough, key=merit)) if rough else None
+    return [each for each in (*plain, *rough, resized) if each is not None]
+
+
+def _refined(
+    cell: Cell, samples: Samples, found: Found, of_scale: factors.Factor
+) -> Iterator[Trial | None]:
+    """Only a refined scale states how uncertain it is, so none is left as it was found."""
+    reading, scale = _without_rough_scale(found.reading)
+    slides = cell.robot.mechanism.joints.slides
+    if found.geared is None or reading.joints is None:
+        yield factors.refined(cell, samples, reading, of_scale, scale - 1)
+        if slides.all():
+            # Over a short travel, longer strokes look just like a smaller instrument.
+            yield factors.refined(cell, samples, reading, factors.gain_of(slides), 1 / scale - 1)
+        return
+    gain = float(np.abs(reading.joints.scales[found.geared]).mean())
+    of_gain = factors.gain_of(found.geared)
+    others = _tidied(reading.then(of_gain.reading(1 / gain - 1)), reading.cost - 1.6)
+    if slides.any() and found.geared[slides].all():
+        # With no true stroke left, the gain can take up the scale.
+        gain, scale = gain / scale, 1.0
+    yield factors.refined(cell, samples, others, of_gain, gain - 1)
+    if scale != 1:
+        scaled = others.then(of_scale.reading(scale - 1))
+        if both := factors.refined(cell, samples, scaled, of_gain, gain - 1):
+            reading = _without_rough_scale(both.reading)[0]
+            yield factors.refined(cell, samples, reading, of_scale, scale - 1)
+
+
+def _without_rough_scale(reading: Reading) -> tuple[Reading, float]:
+    """And that scale, or 1. The scale of a unit is exact, and stays."""
+    if reading.scale in (1.0, *UNIT_SCALES):
+        return reading, 1.0
+    unscaled = replace(reading.instrument, length_scale=1.0, gauge_scale=1.0)
+    return replace(reading, instrument=unscaled, cost=reading.cost - 1.4), reading.scale
 
 
 def _is_only_rough(cell: Cell, samples: Samples) -> bool:

@@ -14,7 +14,7 @@ from calib_ros.diagnosis.joint_mistakes import JointMistakes, coupled, geared
 from calib_ros.diagnosis.linear_view import MOST_ROWS, LinearView
 from calib_ros.diagnosis.reading import Reading
 from calib_ros.diagnosis.subsets import some_rows
-from calib_ros.diagnosis.trial import Trial, trial
+from calib_ros.diagnosis.trial import Trial, is_unusual, trial
 from calib_ros.estimation.cell import Cell
 from calib_ros.measurements import Measurement
 
@@ -96,7 +96,25 @@ def suspects(view: LinearView, samples: Samples) -> Iterator[Trial]:
         ):
             found = refined(cell, samples, Reading(), factor, size)
             if found is not None:
-                yield found
+                yield from filter(None, (found, resized(cell, samples, found)))
+
+
+def resized(cell: Cell, samples: Samples, found: Trial) -> Trial | None:
+    """With both the scale and the slides' lead changed, where `found` changes only one of them.
+
+    If both are wrong, either alone fits well, but as a robot that is larger or smaller all over.
+    """
+    slides, reading = cell.robot.mechanism.joints.slides, found.reading
+    trackers = [each for each in cell.measurements if is_tracked(each) and each not in cell.cameras]
+    gains = np.abs(reading.joints.scales[slides]) if reading.joints else 1.0
+    if (reading.scale == 1 and np.all(gains == 1)) or not (slides.any() and trackers):
+        return None
+
+    def both(size: float) -> Reading:
+        return replace(rescaled(trackers[0], 1 + size), joints=geared(slides, 1 + size).joints)
+
+    factor = Factor(both, is_scale=True)
+    return refined(cell, samples, reading, factor, 0.0) if is_unusual(found.fit) else None
 
 
 def refined(

@@ -13,7 +13,7 @@ from calib_ros.corrections.rows import without_epochs
 from calib_ros.diagnosis import factors
 from calib_ros.diagnosis.misfit import extent
 from calib_ros.diagnosis.subsets import some_rows
-from calib_ros.diagnosis.trial import Trial
+from calib_ros.diagnosis.trial import Trial, is_unusual
 from calib_ros.estimation.fit import Fit
 from calib_ros.estimation.problem import Problem
 
@@ -21,7 +21,6 @@ ODDS, SURE_ODDS = 8.0, 20.0  # their logarithms, against the samples as they are
 # How far it moves the predictions, in RMS residuals. A real robot's gains are seldom exact, so a
 # factor on a joint must matter anyway.
 _NEGLIGIBLE, _MATTERS, _MATTERS_ANYWAY = 0.25, 1.0, 2.5
-_UNUSUAL = 8.0  # typical tolerances
 _DISTORTED = 3.0  # times the tolerance that the geometry needs without the mistake
 
 
@@ -52,13 +51,6 @@ def severity(fit: Fit, other: Trial, samples: Samples) -> Severity:
     is_believable = fit.model.cell.sees_world or bool(reading.rows.as_section())
     is_real = is_scale or (odds > ODDS and ratio > _NEGLIGIBLE)
     return Severity(is_real and is_believable and not is_unusual(other.fit), is_decisive, effect)
-
-
-def is_unusual(fit: Fit) -> bool:
-    return any(
-        fit.tolerances.get(name, 0.0) > _UNUSUAL * TYPICAL_TOLERANCES[name]
-        for name in GEOMETRY_FAMILIES
-    )
 
 
 def _likeness_of_neighbours(found: Trial) -> float:

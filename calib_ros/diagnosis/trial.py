@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib_ros.basics.errors import CalibError
+from calib_ros.basics.parameters import GEOMETRY_FAMILIES, TYPICAL_TOLERANCES
 from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis.instrument_mistakes import is_tracked
 from calib_ros.diagnosis.reading import Reading
@@ -17,6 +18,7 @@ from calib_ros.estimation.problem import Problem
 
 # A reading that is right converges well within this. One that is wrong may never.
 PATIENCE = 15
+_UNUSUAL = 8.0  # typical tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +50,10 @@ def trial(
         )
         evidence += (lengths - 6 * cell.sees_world) * float(np.log(reading.scale))
     return Trial(reading, result, samples, evidence)
+
+
+def is_unusual(fit: Fit) -> bool:
+    return any(
+        fit.tolerances.get(name, 0.0) > _UNUSUAL * TYPICAL_TOLERANCES[name]
+        for name in GEOMETRY_FAMILIES
+    )
