@@ -111,8 +111,8 @@ def _refined(
 
 
 def _without_rough_scale(reading: Reading) -> tuple[Reading, float]:
-    """And that scale, or 1. The scale of a unit is exact, and stays."""
-    if reading.scale in (1.0, *UNIT_SCALES):
+    """And that scale, or 1."""
+    if not _has_rough_scale(reading):
         return reading, 1.0
     unscaled = replace(reading.instrument, length_scale=1.0, gauge_scale=1.0)
     return replace(reading, instrument=unscaled, cost=reading.cost - 1.4), reading.scale
@@ -132,7 +132,12 @@ def _one_half_fits(cell: Cell, samples: Samples, misfit_of_all: float) -> bool:
 
 
 def _is_rough(found: Found) -> bool:
-    return found.geared is not None or found.reading.scale not in (1.0, *UNIT_SCALES)
+    return found.geared is not None or _has_rough_scale(found.reading)
+
+
+def _has_rough_scale(reading: Reading) -> bool:
+    """The scale of a unit is exact."""
+    return reading.scale not in (1.0, *UNIT_SCALES)
 
 
 def _tidied(reading: Reading, cost: float) -> Reading:
