@@ -97,12 +97,13 @@ class Stewart(Platform):
         found = _Assembly.unknown(len(joints))
         if near is not None:
             self._refine(values, wanted, near, found)
+        if not len(rows := np.flatnonzero(np.isnan(found.poses[:, 0, 0]))):
+            return found
+        # No two legs differ by more than base and platform are wide.
+        width = sum(np.linalg.norm(np.ptp(each, axis=0)) for each in (on_base, on_platform))
+        rows = rows[np.ptp(wanted[rows], axis=1) <= width]
         for schedule in _NEWTON_SCHEDULES:
-            if len(rows := np.flatnonzero(np.isnan(found.poses[:, 0, 0]))):
-                # No two legs differ by more than base and platform are wide.
-                width = sum(np.linalg.norm(np.ptp(each, axis=0)) for each in (on_base, on_platform))
-                rows = rows[np.ptp(wanted[rows], axis=1) <= width]
-            if len(rows):
+            if len(rows := rows[np.isnan(found.poses[rows, 0, 0])]):
                 self._assemble(values, wanted, rows, found, *schedule)
         return found
 
