@@ -63,6 +63,7 @@ class Search:
             as_is, *others = self._of_joints(only_joints)
             is_brief = only_joints is not None
             found = [each for one in others for each in self._tried(one, is_brief=is_brief)]
+            # The joints as recorded are tried last, so that a better match can rule them out.
             found = [*self._tried(as_is, is_brief=is_brief), *found]
         found = [
             each
