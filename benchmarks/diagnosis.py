@@ -20,7 +20,7 @@ def shortfalls(run):
         "the cause is not named": run.matters and not run.is_named,
         "the fix is refused": fixed is not None and not fixed.passes,
         "the fix passes a wrong result": fixed is not None and run.is_wrong(fixed),
-        "a false cause alone misleads": not run.is_named and any(map(run.is_wrong, run.advised)),
+        "a false cause alone misleads": not run.is_named and run.misleads,
     }
     return [name for name, failed in checks.items() if failed]
 
@@ -37,12 +37,14 @@ def main(first_seed="0", *robots):
     matter = [run for run in every if run.matters]
     print(f"{len(every)} runs, each beside its clean one; the mistake matters in {len(matter)}")
     for name in (
-        *("a wrong result passes", "a false alarm"),
-        *("the fix passes a wrong result", "a false cause alone misleads"),
+        "a wrong result passes",
+        "a false alarm",
+        "the fix passes a wrong result",
+        "a false cause alone misleads",
     ):
         print(f"{name}: {sum(name in shortfalls(run) for run in every)}")
     print(f"the cause is named: {np.mean([run.is_named for run in matter]):.1%}")
-    tied = sum(run.is_named and any(map(run.is_wrong, run.advised)) for run in every)
+    tied = sum(run.is_named and run.misleads for run in every)
     print(f"a second cause is named too, whose fix passes a wrong result: {tied}")
     groups = {"scale": "a scale", "step": "a step", "drift": "a drift"}
     fixed = {}

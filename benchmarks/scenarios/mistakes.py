@@ -257,8 +257,17 @@ class Run:
     matters: bool
     clean: Outcome
     bad: Outcome
-    fixed: Outcome | None  # with the printed fix of the true cause, if that was named
-    advised: list[Outcome]  # with that of each named cause, true or not
+    advised: list[Outcome]  # with the printed fix of each named cause, true or not
+
+    @property
+    def fixed(self):
+        """The outcome with the fix of the true cause, if that was named."""
+        pairs = zip(self.advised, self.bad.mistakes, strict=True)
+        return next((own for own, mistake in pairs if self.kind in mistake.kinds), None)
+
+    @property
+    def misleads(self):
+        return any(map(self.is_wrong, self.advised))
 
     @property
     def is_named(self):
@@ -310,8 +319,7 @@ def run(robot, measurement, noise, mistake, seed):
     except CalibError:
         matters = True
     advised = [outcome(as_advised(bad.cell, m), bad, simulated, probes) for m in found.mistakes]
-    right = (own for own, m in zip(advised, found.mistakes, strict=True) if kind in m.kinds)
-    return Run(kind, matters, clean, found, next(right, None), advised)
+    return Run(kind, matters, clean, found, advised)
 
 
 def as_advised(cell, mistake):
