@@ -148,8 +148,8 @@ def test_when_the_joint_states_end_the_robot_is_held_where_it_should_be(bench, s
     bench.wait(lambda: states)
     ended = outcome(bench, send([np.add(states[0].position, 0.05)]))
     assert "The run is stopped" in ended.result.message
-    bench.wait(lambda: len(commands) == 2)
-    (hold,) = commands[1].points
+    bench.wait(lambda: commands and len(commands[-1].points) == 1)
+    (hold,) = commands[-1].points
     assert 0.003 < hold.positions[0] - states[0].position[0] < 0.045
     bench.wait(lambda: np.allclose(states[-1].position, hold.positions, atol=1e-6))
 

@@ -70,6 +70,25 @@ def test_the_runner_waits_for_a_late_controller_and_can_be_cancelled_meanwhile(b
     assert bench.wait(lambda: commands)[0].points[-1].positions == pytest.approx(np.add(up, 0.1))
 
 
+def test_a_move_that_only_a_recorder_heard_is_sent_again_unless_the_robot_has_set_off(bench):
+    cell, up = Cell(bench, is_simulated=False), [0, -1.5, 0, -1.5, 0, 0]
+    robot = bench.robot(NAMES)
+    robot.stand(up, [0, 0, 1, 0, 0, 0, 1])
+    recorded = bench.listen(JointTrajectory, "joint_trajectory", 10)
+    cell.start_runner(arrival_timeout=30.0)
+    bench.wait_for_streams()
+    cell.run([np.add(up, 0.1)])
+    bench.wait(lambda: recorded)
+    commands = bench.listen(JointTrajectory, "joint_trajectory", 10)
+    assert bench.wait(lambda: commands)[0] == recorded[0]
+
+    robot.stand(np.add(up, 0.05), [0, 0.1, 1, 0, 0, 0, 1])
+    pause(bench, 0.3)
+    bench.listen(JointTrajectory, "joint_trajectory", 10)
+    pause(bench, 1.5)
+    assert len(commands) == 1
+
+
 def test_a_controllers_refusals_and_a_collision_are_reported(bench):
     file = write_cell(
         bench.folder / "cell.yaml",

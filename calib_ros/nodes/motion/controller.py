@@ -57,6 +57,7 @@ class Controller:
         self._action_name = topic.removesuffix(TOPIC) + ACTION
         self._action: ActionClient | None = None
         self._goal: SentGoal | None = None
+        self._listeners = 0  # of the topic, when the last trajectory was sent
         if FollowJointTrajectory is not None and topic.endswith(f"/{TOPIC}"):
             self._action = ActionClient(
                 node,
@@ -91,6 +92,14 @@ class Controller:
         return self._goal is not None and not self._goal.is_rejected and not self._goal.outcome
 
     @property
+    def may_have_missed(self) -> bool:
+        """Whether the topic has gained a listener since the last trajectory went out on it.
+
+        The ones before may have been recorders, with the controller not yet discovered.
+        """
+        return self._goal is None and self._commands.get_subscription_count() > self._listeners
+
+    @property
     def fault(self) -> str:
         """What it has said against the last trajectory."""
         if self._goal is None:
@@ -106,7 +115,7 @@ class Controller:
         return ""
 
     def follow(self, trajectory: JointTrajectory) -> None:
-        self._goal = None
+        self._goal, self._listeners = None, self._commands.get_subscription_count()
         if self._has_action():
             self._goal = SentGoal(self._action, FollowJointTrajectory.Goal(trajectory=trajectory))
         else:

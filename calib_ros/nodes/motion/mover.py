@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,6 +23,7 @@ from calib_ros.planning.move_progress import MoveProgress
 from calib_ros.planning.tours import APPROACH, move_in_agreement
 
 _LEAST_PACE = 0.01  # of the planned speed: a robot that is slower makes no progress
+_SETTING_OFF = 1.0  # seconds in which a robot that has heard its trajectory starts to move
 _STOPS, _STOPPING, _AT_REST = 3, 1.2, 0.3  # tries; seconds for each; seconds without motion
 
 
@@ -42,6 +44,10 @@ class MotionLimits:
     arrival_timeout: float = option(
         5.0, "Seconds that a move may make no progress.", positive=True, live=True
     )
+
+
+class _Unheard(Exception):
+    """The controller seems to have missed the trajectory."""
 
 
 @dataclass
@@ -92,6 +98,18 @@ class Mover:
         share: float,
         is_cancelled: Callable[[], bool],
     ) -> None:
+        while True:
+            with suppress(_Unheard):
+                return await self._try_move(streams, controller, target, share, is_cancelled)
+
+    async def _try_move(
+        self,
+        streams: LiveStreams,
+        controller: Controller,
+        target: Array,
+        share: float,
+        is_cancelled: Callable[[], bool],
+    ) -> None:
         limits, heard = self.limits, streams.pairing.joints
         own, start = heard.joints, await self._present(streams)
         if is_cancelled():
@@ -104,6 +122,8 @@ class Mover:
         self._moving = moving = _UnderWay(streams, controller, progress)
         controller.follow(trajectory_message(own.names, move))
         advanced_to, advanced_at, advanced_by_wall = 0.0, started, time.monotonic()
+        # The tolerance can exceed a back-off. A lagging joint then comes from the wrong side.
+        close = APPROACH * own.small_step / 3
 
         def has_arrived() -> bool:
             nonlocal advanced_to, advanced_at, advanced_by_wall
@@ -119,13 +139,15 @@ class Mover:
             is_late = misses * scale > self.limits.arrival_tolerance
             # Simulated time may run slowly. The wall clock only ends a wait on a stopped one.
             idle = max(now - advanced_at, (time.monotonic() - advanced_by_wall) / 10)
+            has_set_off = (np.abs(heard.latest() - start) > close).any()
+            if controller.may_have_missed and not has_set_off and idle > _SETTING_OFF:
+                raise _Unheard
             if is_late.any() and idle > patience:
                 raise CaptureError(
                     f"The robot did not arrive: {listing(np.array(own.names)[is_late].tolist())} "
                     f"made no progress for {patience:g} s. Check its controller and speed scaling."
                 )
-            # The tolerance can exceed a back-off. A lagging joint then comes from the wrong side.
-            is_close = (misses < APPROACH * own.small_step / 3).all() and not controller.is_working
+            is_close = (misses < close).all() and not controller.is_working
             is_due = now >= started + move.times[-1]
             return bool(is_due and (is_close or idle > patience / 2) and not is_late.any())
 
