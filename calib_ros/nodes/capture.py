@@ -162,10 +162,8 @@ class CaptureNode(Node):
         ] or streams.intake.cell.measurements
         sources = list({s: None for each in chosen for s in streams.intake.sources_of(each)})
         response.mode = streams.intake.settings.mode
-        # A node that has just started needs a moment to find its publishers.
-        await self._waiter.until(
-            lambda: not streams.fault(sources), min(self._options.timeout, 3.0)
-        )
+        patience = min(self._options.timeout, max(self._waiter.discovery_left, 3.0))
+        await self._waiter.until(lambda: not streams.fault(sources), patience)
         if fault := streams.fault(sources) or streams.pairing.scale_doubts():
             raise CaptureError(fault)
         response.message = "Ready."

@@ -4,13 +4,14 @@ import cells
 import numpy as np
 from bench import QUICK
 from diagnostic_msgs.msg import DiagnosticArray
+from driving import pause
 from numpy.testing import assert_allclose
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 from calib_ros import SimulatedCell, load_samples
 from calib_ros.msg import Sample
-from calib_ros.srv import Capture, GetSamples, RemoveSample
+from calib_ros.srv import Capture, Check, GetSamples, RemoveSample
 
 STEWART = cells.CELLS / "stewart.yaml"
 CELL = cells.cell("stewart")
@@ -76,6 +77,15 @@ def test_a_failed_capture_names_its_cause_and_the_node_goes_on(bench):
     robot.stand_as(SAMPLES, 0)
     assert bench.capture().index == 0
     node.stop()
+
+
+def test_a_check_soon_after_the_start_waits_for_a_driver_that_is_found_late(bench):
+    bench.start("capture", STEWART, **QUICK)
+    answer = bench.send(Check, "capture/check")
+    pause(bench, 3.3)
+    bench.robot(CELL.joint_names).stand_as(SAMPLES, 0)
+    bench.wait(answer.done)
+    assert answer.result().success, answer.result().message
 
 
 def test_a_bad_cell_file_is_reported_and_can_be_mended_without_a_restart(bench):

@@ -79,7 +79,7 @@ def test_a_pose_where_the_tracker_is_blind_is_skipped_and_reported(bench, send):
 
 
 def test_nothing_moves_until_every_input_is_right(bench, send):
-    start_cell(bench, tracker_topic="misspelt")
+    start_cell(bench, tracker_topic="misspelt", timeout=3.0)
     commands = bench.listen(JointTrajectory, "joint_trajectory", 10)
     bench.wait(lambda: bench.node.count_publishers("joint_states"))
     ended = outcome(bench, send(POSES))

@@ -36,6 +36,12 @@ class Waiter:
         self._sleepers: list[Future] = []
         self._timer = steady_timer(node, 0.01, self._wake)
         self._timer.cancel()
+        self._discovered_at = time.monotonic() + DISCOVERY
+
+    @property
+    def discovery_left(self) -> float:
+        """Seconds for which a node that has just started may not yet know of the others."""
+        return max(self._discovered_at - time.monotonic(), 0.0)
 
     async def until(
         self,
