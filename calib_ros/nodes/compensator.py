@@ -130,10 +130,12 @@ class CompensatorNode(Node):
 
     async def _send(self, request: Any) -> _Passed:
         client, timeout = self._client.require(), self._options.timeout
-        if not await self._waiter.until(client.server_is_ready, timeout):
+        patience = timeout + self._waiter.discovery_left
+        if not await self._waiter.until(client.server_is_ready, patience):
             raise CalibError(f"{self._action_name} does not answer. Set `controller`.")
         await self._waiter.until(
-            lambda: self._applied.is_up_to_date and not self._states.has_backlog(), timeout
+            lambda: self._applied.is_up_to_date and not self._states.has_backlog(),
+            timeout + self._waiter.discovery_left,
         )
         if self._applied.failure or not (self._name or self._applied.is_up_to_date):
             raise CalibError(f"The applied calibration is not at hand. {self._applied.failure}")

@@ -8,6 +8,7 @@ from builtin_interfaces.msg import Duration
 from control_msgs.action import FollowJointTrajectory
 from diagnostic_msgs.msg import DiagnosticArray
 from driving import Goals, pause
+from rclpy.action import ActionServer
 from real_data import write_cell
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -102,8 +103,40 @@ def test_chained_moves_end_at_their_aims_without_a_jump(bench, file, record_prop
     assert len(answer.remaining_errors) == 200 and answer.remaining_errors[-1] < 1e-6
 
 
+def test_an_early_goal_waits_for_a_controller_and_a_calibration_that_are_found_late(bench, file):
+    calibration = calibrate(cell := load_cell(file), SimulatedCell(cell).samples(30))
+    save_calibration(bench.folder / "calibration/calibrations/a", calibration)
+    (bench.folder / "calibration/applied.txt").write_text("a")
+    heard = []
+
+    def follow(goal):
+        heard.append(goal.request.trajectory)
+        goal.succeed()
+        return FollowJointTrajectory.Result()
+
+    server = None
+
+    def start_late():
+        nonlocal server
+        timer.cancel()
+        action = "simulator/follow_joint_trajectory"
+        server = ActionServer(bench.node, FollowJointTrajectory, action, follow)
+        bench.start("calibration", file)
+
+    bench.start("compensator", file, timeout=1.0)
+    goals = Goals(bench, FollowJointTrajectory, "compensator/follow_joint_trajectory")
+    bench.wait(lambda: bench.node.count_publishers("compensator/joint_states"))
+    timer = bench.node.create_timer(1.5, start_late)
+    assert goals.send(trajectory=planned(MIDDLE, MIDDLE + 0.1)).accepted
+    sent = bench.wait(lambda: heard)[0].points[-1].positions
+    assert np.abs(sent - (MIDDLE + 0.1)).max() > 5e-4
+    assert np.allclose(nominal_joints(calibration.model, [sent]), MIDDLE + 0.1, atol=1e-5)
+    server.destroy()
+
+
 def test_rejections_cancels_and_ctrl_c_pass_through(bench, file):
-    bench.start("simulator", file)
+    for node in ("simulator", "calibration"):
+        bench.start(node, file)
     node, states = bench.start("compensator", file), bench.listen(JointState, "joint_states", 100)
     goals = Goals(bench, FollowJointTrajectory, "compensator/follow_joint_trajectory")
 

@@ -27,7 +27,7 @@ class AppliedFollower:
     ) -> None:
         self._node, self._waiter, self._take = node, waiter, take
         self._name, self._is_stale, self._is_loading = "", False, False
-        self.failure = ""
+        self._has_asked, self.failure = False, ""
         self._fetch = node.create_client(
             GetCalibration, "calibration/get_calibration", callback_group=ReentrantCallbackGroup()
         )
@@ -36,14 +36,17 @@ class AppliedFollower:
 
     @property
     def is_up_to_date(self) -> bool:
-        return not (self._is_stale or self._is_loading)
+        """Silence means that nothing is applied only once discovery has had its time."""
+        is_unknown = not self._has_asked and self._waiter.discovery_left > 0
+        return not (self._is_stale or self._is_loading or is_unknown)
 
     def _hear(self, _: Result) -> None:
         self._is_stale = True
 
     def _follow(self) -> None:
-        if self._is_stale and not self._is_loading and self._fetch.service_is_ready():
-            self._is_stale, self._is_loading = False, True
+        is_due = self._is_stale or not self._has_asked
+        if is_due and not self._is_loading and self._fetch.service_is_ready():
+            self._is_stale, self._is_loading, self._has_asked = False, True, True
             self._node.executor.create_task(self._load)
 
     async def _load(self) -> None:
