@@ -50,6 +50,7 @@ class AppliedFollower:
             self._node.executor.create_task(self._load)
 
     async def _load(self) -> None:
+        answer = None
         try:
             answer = await self._waiter.call(self._fetch, GetCalibration.Request(), _TIMEOUT)
             if answer.result.applied and (name := answer.result.name) != self._name:
@@ -58,6 +59,6 @@ class AppliedFollower:
             self.failure = ""
         except CalibError as error:
             self.failure = explain(self._node, error)
-            self._is_stale |= not self._fetch.service_is_ready()
+            self._is_stale |= answer is None  # a busy DDS drops answers, so ask again
         finally:
             self._is_loading = False
