@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -98,18 +97,6 @@ class Mover:
         share: float,
         is_cancelled: Callable[[], bool],
     ) -> None:
-        while True:
-            with suppress(_Unheard):
-                return await self._try_move(streams, controller, target, share, is_cancelled)
-
-    async def _try_move(
-        self,
-        streams: LiveStreams,
-        controller: Controller,
-        target: Array,
-        share: float,
-        is_cancelled: Callable[[], bool],
-    ) -> None:
         limits, heard = self.limits, streams.pairing.joints
         own, start = heard.joints, await self._present(streams)
         if is_cancelled():
@@ -140,7 +127,7 @@ class Mover:
             # Simulated time may run slowly. The wall clock only ends a wait on a stopped one.
             idle = max(now - advanced_at, (time.monotonic() - advanced_by_wall) / 10)
             has_set_off = (np.abs(heard.latest() - start) > close).any()
-            if controller.may_have_missed and not has_set_off and idle > _SETTING_OFF:
+            if idle > _SETTING_OFF and not has_set_off and controller.may_have_missed:
                 raise _Unheard
             if is_late.any() and idle > patience:
                 raise CaptureError(
@@ -151,7 +138,10 @@ class Mover:
             is_due = now >= started + move.times[-1]
             return bool(is_due and (is_close or idle > patience / 2) and not is_late.any())
 
-        await self._waiter.until(has_arrived)
+        try:
+            await self._waiter.until(has_arrived)
+        except _Unheard:
+            await self.move(streams, controller, target, share, is_cancelled)
         self._moving = None
 
     def halt(self) -> None:
