@@ -10,7 +10,7 @@ import numpy as np
 from calib_ros.basics.samples import Samples
 from calib_ros.diagnosis import factors
 from calib_ros.diagnosis.choice import diagnosis_of, merit, rivals
-from calib_ros.diagnosis.instrument_mistakes import UNIT_SCALES, rescaled
+from calib_ros.diagnosis.instrument_mistakes import ROUGH_SCALE_COST, UNIT_SCALES, rescaled
 from calib_ros.diagnosis.misfit import extent, geometry_of, misfit
 from calib_ros.diagnosis.mistake import Diagnosis, Mistake
 from calib_ros.diagnosis.over_time import halves
@@ -115,7 +115,8 @@ def _without_rough_scale(reading: Reading) -> tuple[Reading, float]:
     if not _has_rough_scale(reading):
         return reading, 1.0
     unscaled = replace(reading.instrument, length_scale=1.0, gauge_scale=1.0)
-    return replace(reading, instrument=unscaled, cost=reading.cost - 1.4), reading.scale
+    cost = reading.cost - ROUGH_SCALE_COST
+    return replace(reading, instrument=unscaled, cost=cost), reading.scale
 
 
 def _is_only_rough(cell: Cell, samples: Samples) -> bool:

@@ -32,6 +32,7 @@ LENGTH_UNITS = {
 }
 # The last are those of lengths in metres that were converted all the same.
 UNIT_SCALES = (*LENGTH_UNITS, 1e3, 1e2, 1 / 0.0254)
+ROUGH_SCALE_COST = 1.4  # of a reading whose scale is that of no unit
 _NEAR_A_UNIT = 0.08
 # What a driver or a script most often takes three angles for.
 _READ_AS = ("xyz", "XYZ", "ZYX", angle_forms.ROTATION_VECTOR)
@@ -43,7 +44,7 @@ def rescaled(measurement: Measurement, scale: float) -> Reading:
         return Reading(camera=CameraChange(measurement.name, freed, scale), cost=0.5 + len(freed))
     key = "length_scale" if is_tracked(measurement) else "gauge_scale"
     correction = InstrumentCorrection(**{key: scale})  # type: ignore[arg-type]
-    return Reading(instrument=correction, cost=0.5 if scale in UNIT_SCALES else 1.4)
+    return Reading(instrument=correction, cost=0.5 if scale in UNIT_SCALES else ROUGH_SCALE_COST)
 
 
 def unit_near(scale: float) -> float | None:
