@@ -150,6 +150,8 @@ def test_when_the_joint_states_end_the_robot_is_held_where_it_should_be(bench, s
     assert "The run is stopped" in ended.result.message
     bench.wait(lambda: commands and len(commands[-1].points) == 1)
     (hold,) = commands[-1].points
+    # The move goes out twice if DDS finds the simulator after this test's listener.
+    assert commands[:-1] in ([commands[0]], [commands[0]] * 2)
     assert 0.003 < hold.positions[0] - states[0].position[0] < 0.045
     bench.wait(lambda: np.allclose(states[-1].position, hold.positions, atol=1e-6))
 
