@@ -8,7 +8,7 @@ from builtin_interfaces.msg import Duration
 from control_msgs.action import FollowJointTrajectory
 from diagnostic_msgs.msg import DiagnosticArray
 from driving import Goals, pause
-from rclpy.action import ActionServer
+from rclpy.action import ActionClient, ActionServer
 from real_data import write_cell
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -114,20 +114,17 @@ def test_an_early_goal_waits_for_a_controller_and_a_calibration_that_are_found_l
         goal.succeed()
         return FollowJointTrajectory.Result()
 
-    server = None
-
-    def start_late():
-        nonlocal server
-        timer.cancel()
-        action = "simulator/follow_joint_trajectory"
-        server = ActionServer(bench.node, FollowJointTrajectory, action, follow)
-        bench.start("calibration", file)
-
     bench.start("compensator", file, timeout=1.0)
-    goals = Goals(bench, FollowJointTrajectory, "compensator/follow_joint_trajectory")
-    bench.wait(lambda: bench.node.count_publishers("compensator/joint_states"))
-    timer = bench.node.create_timer(1.5, start_late)
-    assert goals.send(trajectory=planned(MIDDLE, MIDDLE + 0.1)).accepted
+    client = ActionClient(bench.node, FollowJointTrajectory, "compensator/follow_joint_trajectory")
+    bench.wait(client.server_is_ready)
+    goal = FollowJointTrajectory.Goal(trajectory=planned(MIDDLE, MIDDLE + 0.1))
+    answer = client.send_goal_async(goal)
+    pause(bench, 1.5)
+    action = "simulator/follow_joint_trajectory"
+    server = ActionServer(bench.node, FollowJointTrajectory, action, follow)
+    bench.start("calibration", file)
+    bench.wait(answer.done)
+    assert answer.result().accepted
     sent = bench.wait(lambda: heard)[0].points[-1].positions
     assert np.abs(sent - (MIDDLE + 0.1)).max() > 5e-4
     assert np.allclose(nominal_joints(calibration.model, [sent]), MIDDLE + 0.1, atol=1e-5)
@@ -135,8 +132,7 @@ def test_an_early_goal_waits_for_a_controller_and_a_calibration_that_are_found_l
 
 
 def test_rejections_cancels_and_ctrl_c_pass_through(bench, file):
-    for node in ("simulator", "calibration"):
-        bench.start(node, file)
+    bench.start("simulator", file)
     node, states = bench.start("compensator", file), bench.listen(JointState, "joint_states", 100)
     goals = Goals(bench, FollowJointTrajectory, "compensator/follow_joint_trajectory")
 
